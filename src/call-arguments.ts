@@ -9,8 +9,10 @@ const RECORD_OPTIONS = ['part', 'headers', 'subject', 'subjectStrategy', 'messag
 
 /** The names of the options that each kind of call takes. */
 export const OPTIONS = {
-  write: new Set([...RECORD_OPTIONS, 'schemaId', 'schema']),
-  read: new Set([...RECORD_OPTIONS, 'readerSchema']),
+  write: new Set([...RECORD_OPTIONS, 'schemaId', 'schema', 'key']),
+  writeMany: new Set([...RECORD_OPTIONS, 'schemaId', 'schema', 'each']),
+  read: new Set([...RECORD_OPTIONS, 'readerSchema', 'key', 'partition', 'offset']),
+  readMany: new Set([...RECORD_OPTIONS, 'readerSchema', 'each', 'partition']),
   inspect: new Set(RECORD_OPTIONS),
   redact: new Set(RECORD_OPTIONS),
   protectedPaths: new Set([...RECORD_OPTIONS, 'prefix']),
@@ -83,6 +85,13 @@ function checkOption(name: string, value: unknown): void {
 export function listOf<T>(items: readonly T[]): readonly T[] {
   if (Array.isArray(items)) return items as readonly T[];
   throw new TagSealError('VALUE_INVALID', 'The second argument must be an array.');
+}
+
+/** The option `each` of a call with `count` records. */
+export function eachOf<T>(each: readonly T[], count: number): readonly T[] {
+  if (Array.isArray(each) && each.length === count && Array.from(each).every(isRecordLike))
+    return each as readonly T[];
+  throw invalid(`each: expected a list of ${count} objects such as { key, headers }, one for each record.`);
 }
 
 /**

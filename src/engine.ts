@@ -4,6 +4,7 @@ import { Explanation } from './explain/explanation';
 import type { Redactor } from './explain/redaction';
 import type { Format, RecordType } from './formats/format';
 import type { MessageCodec } from './kafka/message-codec';
+import { authSpecs } from './keys/auth-key';
 import { cipherSpecs } from './keys/fpe-key';
 import { Keyring } from './keys/keyring';
 import type { KmsDriver } from './kms/driver';
@@ -11,7 +12,14 @@ import { Keks } from './kms/keks';
 import { localKms } from './kms/local';
 import { Leniency } from './leniency';
 import { Monitor } from './monitor';
-import { type Channel, Channels, type DeserializeOptions, type SerializeOptions } from './policy/channel';
+import {
+  type Channel,
+  Channels,
+  type DeserializeOptions,
+  type RecordOptions,
+  type RecordPlace,
+  type SerializeOptions,
+} from './policy/channel';
 import type { Purpose } from './policy/decide';
 import { Rules } from './policy/rules';
 import type { TaggedSchema } from './policy/tagged-schema';
@@ -20,6 +28,8 @@ import { Protections, type RegistryRules } from './protection/protections';
 import { Opener } from './protection/sealed/opener';
 import { Sealer } from './protection/sealed/sealer';
 import { StandaloneValues } from './protection/sealed/standalone';
+import { type BatchRead, headersOf, readAuthentic } from './records/authentic';
+import type { Arrived, MessageHeaders } from './records/headers';
 import { messageCodec } from './records/messages';
 import { Blame } from './records/read/blame';
 import type { Inspection, InspectOptions } from './records/read/inspect';
@@ -36,12 +46,19 @@ import { Subjects } from './schemas/subjects';
 import type { CheckedSettings } from './settings';
 import type { KeyStore } from './stores/key-store';
 import { Budget } from './util/budget';
+import type { Failures } from './util/failures';
 
 export { type ExplainedField, MOST_FIELDS } from './explain/fields';
 export type { ProtectedPathsOptions, RedactOptions } from './explain/redaction';
 export { rootTypes } from './explain/root-types';
 export { ownAction } from './policy/action';
-export type { Codec } from './policy/channel';
+export type {
+  Codec,
+  DeserializeManyOptions,
+  RecordOptions,
+  RecordPlace,
+  SerializeManyOptions,
+} from './policy/channel';
 export { matchesTopic } from './policy/topics';
 export type { DerivedField } from './policy/derive/plan';
 export type { ReadPlan, ReadStep } from './policy/read-plan';
@@ -60,6 +77,10 @@ export interface Components {
   kms: readonly KmsDriver[];
   registryRules?: RegistryRules;
 }
+
+type WithHeaders = typeof import('./records/with-headers');
+
+let withHeaders: WithHeaders | undefined;
 
 /** The core of one `TagSeal`. */
 export class Engine {
@@ -100,7 +121,7 @@ export class Engine {
       keks,
       monitor,
       settings,
-      specs: [...rules.all.map(({ spec }) => spec), ...cipherSpecs(settings)],
+      specs: [...rules.all.map(({ spec }) => spec), ...cipherSpecs(settings), ...authSpecs(settings)],
     });
     const [sealer, opener] = [new Sealer(keyring, settings.limits), new Opener(keyring, settings.limits)];
     const recordBudget = new Budget(settings.limits);
@@ -137,7 +158,10 @@ export class Engine {
     this.standalone = new StandaloneValues(sealing);
   }
 
-  /** Encodes values and protects their tagged fields: all or none. Returns a promise only on a cold cache. */
+  /**
+   * Encodes values and protects their tagged fields: all or none. Returns a promise only on a cold cache. If the
+   * channel has a `headerPolicy`, the caller must pass the messages to `headers.complete`, or else refuse the topic.
+   */
   write(
     channel: Channel,
     values: readonly unknown[],
@@ -147,13 +171,53 @@ export class Engine {
     return this.#writer.write(channel, values, options, each);
   }
 
-  /** Decodes records and opens them. Each gets a value or an error. Returns a promise only on a cold cache. */
+  /**
+   * Decodes records and opens them. Each gets a value or an error. Returns a promise only on a cold cache. It does
+   * not verify them: call it within `readAuthentic`, or else refuse a topic whose `headerPolicy` verifies.
+   */
   read(
     channel: Channel,
     incoming: readonly Incoming[],
     options: DeserializeOptions,
   ): Reading[] | Promise<Reading[]> {
     return this.#reader.read(channel, incoming, options);
+  }
+
+  /** `write`, which then fills in each value's headers. */
+  writeWithHeaders(
+    channel: Channel,
+    values: readonly unknown[],
+    options: SerializeOptions,
+    each: readonly RecordOptions[],
+    failures: Failures,
+  ): ReturnType<Writer['write']> {
+    withHeaders ??= require('./records/with-headers') as WithHeaders;
+    return withHeaders.writeWithHeaders(this.#writer, channel, values, options, each, failures);
+  }
+
+  /** `read`, for records that are verified first. */
+  readWithHeaders(
+    channel: Channel,
+    values: readonly unknown[],
+    options: DeserializeOptions,
+    each: readonly (RecordOptions & RecordPlace)[],
+  ): ReturnType<WithHeaders['readWithHeaders']> {
+    withHeaders ??= require('./records/with-headers') as WithHeaders;
+    return withHeaders.readWithHeaders(this.#reader, channel, values, options, each);
+  }
+
+  /** Lets `batch.read` see only the messages that the topic's `authenticate` accepts. */
+  readAuthentic<M extends Arrived, R>(
+    topic: string,
+    messages: readonly M[],
+    batch: BatchRead<M, R>,
+  ): R[] | Promise<R[]> {
+    return readAuthentic(this.#services, this.channels.of(topic), messages, batch);
+  }
+
+  /** For a channel that has a `headerPolicy`. */
+  get headers(): MessageHeaders {
+    return headersOf(this.#services);
   }
 
   /**

@@ -7,7 +7,7 @@ type Topic = CheckedSettings['topics'][string];
 type PolicyOf = (topic: string) => Topic;
 
 /** The settings of a raw topic that the wrappers never consult. Some still hold for its keys. */
-function idleWhenRaw({ key }: Topic): (keyof Topic)[] {
+function idleWhenRaw({ key, headers }: Topic): (keyof Topic)[] {
   const forValues: (keyof Topic)[] = ['subject', 'subjectStrategy', 'messageType'];
   if (key === 'schema') return ['open', ...forValues];
   return [
@@ -16,7 +16,7 @@ function idleWhenRaw({ key }: Topic): (keyof Topic)[] {
     'clearFields',
     'schemaIdHeader',
     'apicurio',
-    ...(key ? [] : (['plaintext'] as const)),
+    ...((key ?? headers) ? [] : (['plaintext'] as const)),
   ];
 }
 

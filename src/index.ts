@@ -6,16 +6,19 @@ export { TagSeal, type TagSealOptions } from './tag-seal';
 
 export type {
   Codec,
+  DeserializeManyOptions,
   DeserializeOptions,
   Inspection,
   InspectOptions,
   ProtectedPathsOptions,
   RedactOptions,
   SealValueOptions,
+  SerializeManyOptions,
   SerializeOptions,
 } from './engine';
 export type { DeriveSettings, FpeSettings } from './derive-settings';
 export type { Format } from './formats/format';
+export type { AuthenticateSettings } from './header-settings';
 export type { MessageSchema, ProducerOptions } from './kafka/options';
 export type {
   ConsumerOptions,

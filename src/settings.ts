@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { type DeriveSettings, deriveShape, type FpeSettings } from './derive-settings';
+import { type AuthenticateSettings, headerShape } from './header-settings';
 import type { Limits } from './util/budget';
 import { byName, checkSettings, duration, type Duration, oneOrMore, section } from './util/check-settings';
 
@@ -72,6 +73,10 @@ export interface ApicurioSettings {
 export interface TopicSettings {
   /** Seal a plain string key under a tag's rule, or encode keys by their schema. Default: leave keys alone. */
   key?: 'schema' | { tag: string };
+  /** Sign each record as a whole, and refuse one that does not verify. Default: only values are authenticated. */
+  authenticate?: AuthenticateSettings;
+  /** Headers to seal, each under a tag's rule, such as `{ 'customer-email': 'EMAIL' }`. Default: leave headers alone. */
+  headers?: Record<string, string>;
   /** Paths to open wherever they are sealed, tagged or not. */
   open?: readonly string[];
   /** `accept` reads clear values in fields that should be sealed. */
@@ -214,6 +219,7 @@ const apicurio = section({
 
 const topic = section({
   key: z.union([z.literal('schema'), section({ tag: name })], "expected 'schema' or { tag }").optional(),
+  ...headerShape,
   open: names.optional(),
   plaintext: z.enum(['accept', 'reject']).optional(),
   clearFields: names.optional(),

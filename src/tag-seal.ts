@@ -2,6 +2,7 @@ import type { Consumer, Producer } from 'kafkajs';
 import { z } from 'zod';
 import { CallArguments, listOf, mayBeSwapped, OPTIONS, throwWithoutTopic } from './call-arguments';
 import {
+  type DeserializeManyOptions,
   type DeserializeOptions,
   Engine,
   engines,
@@ -11,6 +12,7 @@ import {
   type RedactOptions,
   type RegistryRules,
   type SealValueOptions,
+  type SerializeManyOptions,
   type SerializeOptions,
 } from './engine';
 import { TagSealError } from './errors';
@@ -33,12 +35,12 @@ import type { NamedCipher } from './keys/named-ciphers';
 import { volatileStore } from './keys/volatile-store';
 import type { KmsDriver } from './kms/driver';
 import type { Events, Listener, Stats } from './monitor';
+import { readMany, readOne, writeMany, writeOne } from './record-calls';
 import { definitionOf } from './registry/definition';
 import type { Registry, SchemaDefinition } from './registry/registry';
 import { type AnyRule, type Rule, type Settings, settingsShape } from './settings';
 import type { KeyStore } from './stores/key-store';
 import { checkSettings, section } from './util/check-settings';
-import { THROW_WITH_INDEX } from './util/failures';
 import type { Sealed } from './values/sealed';
 import type { Coded, OptionsFor, Read, Stated, TopicName, WithCodec, Written } from './values/topics';
 
@@ -52,8 +54,6 @@ export interface TagSealOptions<R extends AnyRule = Rule> extends Settings<R> {
   /** Without it, a schema that has rules in the registry fails the call. */
   registryRules?: RegistryRules;
 }
-
-const WITH_INDEX = { failures: THROW_WITH_INDEX };
 
 function component<T>(method: keyof T & string, example: string): z.ZodType<T> {
   return z.custom<T>(
@@ -137,6 +137,8 @@ export class TagSeal<out Topics = unknown> {
    * Encodes `value` with the latest schema of the topic's subject, and encrypts its tagged fields. Returns null for
    * a null value (a Kafka tombstone). The value is read before this returns and is never changed.
    * Throws `VALUE_INVALID` if it does not fit the schema, and `UNPROTECTED_TAG` if a tagged field cannot be encrypted.
+   * A topic with `authenticate` or sealed headers needs the option `headers`, which the call then signs and seals in
+   * place, and the message's `key` if it has one. Without `headers` it throws `CONFIG_INVALID`.
    *
    * @example
    * await producer.send({ topic: 'orders', messages: [{ value: await seal.serialize('orders', order) }] });
@@ -166,46 +168,46 @@ export class TagSeal<out Topics = unknown> {
       options.subject === undefined &&
       !Object.hasOwn(engine.settings.topics, topic) &&
       mayBeSwapped(topic, value);
-    const records = engine.write(engine.channels.of(topic, options.part), [value], options);
+    const records = writeOne(engine, topic, value, options);
     if (Array.isArray(records)) return records[0]!;
     return (await (isDoubtful ? records.catch(throwWithoutTopic) : records))[0]!;
   }
 
-  /** `serialize` for many values at once, which is faster. If one value fails, the whole call throws, and `error.index` says which. */
+  /**
+   * `serialize` for many values at once, which is faster. If one value fails, the whole call throws, and `error.index`
+   * says which. The option `each` gives every value its own `key` and `headers`.
+   */
   serializeMany<V>(
     topic: TopicName<Topics>,
     values: readonly Coded<V>[],
-    options: SerializeOptions & WithCodec<V>,
+    options: SerializeManyOptions & WithCodec<V>,
   ): Promise<Buffer[]>;
-  serializeMany<N extends TopicName<Topics>, const O extends SerializeOptions = SerializeOptions>(
+  serializeMany<N extends TopicName<Topics>, const O extends SerializeManyOptions = SerializeManyOptions>(
     topic: N,
     values: readonly NonNullable<Written<Topics, N, O>>[],
-    options?: OptionsFor<Topics, N, O, SerializeOptions>,
+    options?: OptionsFor<Topics, N, O, SerializeManyOptions>,
   ): Promise<Buffer[]>;
-  serializeMany<N extends TopicName<Topics>, const O extends SerializeOptions = SerializeOptions>(
+  serializeMany<N extends TopicName<Topics>, const O extends SerializeManyOptions = SerializeManyOptions>(
     topic: N,
     values: readonly (Written<Topics, N, O> | null)[],
-    options?: OptionsFor<Topics, N, O, SerializeOptions>,
+    options?: OptionsFor<Topics, N, O, SerializeManyOptions>,
   ): Promise<(Buffer | null)[]>;
   async serializeMany(
     topic: string,
     values: readonly unknown[],
-    options?: SerializeOptions,
+    options?: SerializeManyOptions,
   ): Promise<(Buffer | null)[]> {
     const engine = this.#open;
-    options = this.#arguments.options(options, OPTIONS.write);
-    return engine.write(
-      engine.channels.of(topic, options.part),
-      Array.from(listOf(values)),
-      options,
-      WITH_INDEX,
-    );
+    options = this.#arguments.options(options, OPTIONS.writeMany);
+    return writeMany(engine, topic, Array.from(listOf(values)), options);
   }
 
   /**
    * Decodes a record with the schema that it names, and decrypts its fields. Returns null for null. A field whose
    * KEK is not configured, or whose key is destroyed, comes back as a `Sealed`. Throws `RECORD_MALFORMED`,
    * `DECRYPT_FAILED` for an altered value, `KEY_DENIED`, or `PLAINTEXT_FOUND` for a tagged value in clear.
+   * A topic with `authenticate` needs the options `headers` and `key`, for a tombstone too, and a record that does not
+   * verify is `RECORD_UNAUTHENTIC`.
    *
    * @example
    * const order = await seal.deserialize<Order>('orders', message.value);
@@ -231,36 +233,33 @@ export class TagSeal<out Topics = unknown> {
   async deserialize(topic: string, bytes: Uint8Array | null, options?: DeserializeOptions): Promise<unknown> {
     const engine = this.#open;
     options = this.#arguments.options(options, OPTIONS.read);
-    if (bytes === null) return null;
-    const readings = engine.read(
-      engine.channels.of(topic, options.part),
-      [{ bytes, headers: options.headers }],
-      options,
-    );
+    const readings = readOne(engine, topic, bytes, options);
     const { value, error } = (Array.isArray(readings) ? readings : await readings)[0]!;
     if (error) throw error;
     return value;
   }
 
-  /** `deserialize` for many records at once. Each gets its own value or error, as from `Promise.allSettled`. */
+  /**
+   * `deserialize` for many records at once. Each gets its own value or error, as from `Promise.allSettled`. The option
+   * `each` gives every record its own `key`, `headers`, `partition` and `offset`.
+   */
   deserializeMany<
     T = unknown,
     N extends TopicName<Topics> = TopicName<Topics>,
-    const O extends DeserializeOptions = DeserializeOptions,
+    const O extends DeserializeManyOptions = DeserializeManyOptions,
   >(
     topic: N,
     records: readonly (Uint8Array | null)[],
-    options?: OptionsFor<Topics, N, O, DeserializeOptions>,
+    options?: OptionsFor<Topics, N, O, DeserializeManyOptions>,
   ): Promise<PromiseSettledResult<Stated<Topics, T, Read<Topics, N, O>> | null>[]>;
   async deserializeMany(
     topic: string,
     records: readonly (Uint8Array | null)[],
-    options?: DeserializeOptions,
+    options?: DeserializeManyOptions,
   ): Promise<PromiseSettledResult<unknown>[]> {
     const engine = this.#open;
-    options = this.#arguments.options(options, OPTIONS.read);
-    const incoming = Array.from(listOf(records), (bytes) => ({ bytes, headers: options.headers }));
-    const readings = await engine.read(engine.channels.of(topic, options.part), incoming, options);
+    options = this.#arguments.options(options, OPTIONS.readMany);
+    const readings = await readMany(engine, topic, Array.from(listOf(records)), options);
     return readings.map(({ value, error }) =>
       error ? { status: 'rejected', reason: error } : { status: 'fulfilled', value },
     );

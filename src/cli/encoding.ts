@@ -1,5 +1,6 @@
 import { engineOf, type SerializeOptions } from '../engine';
 import type { TagSeal } from '../index';
+import { THROW_WITH_INDEX } from '../util/failures';
 import type { InputRecord, InputSchema } from './input/records';
 import { type GoodRow, type Row, writeEach } from './rows';
 
@@ -27,11 +28,16 @@ export async function* serializeRows(
   options: SerializeOptions,
   batches: AsyncIterable<Row<InputRecord>[]> | Row<InputRecord>[][],
 ): AsyncGenerator<Row<Buffer | null>[]> {
+  const engine = engineOf(seal);
+  const channel = engine.channels.of(topic);
+
   async function serialize(rows: GoodRow<InputRecord>[]): Promise<Row<Buffer | null>[]> {
     if (rows.length === 0) return [];
     const messageType = rows[0]!.item.messageType ?? options.messageType;
     const write = async (values: unknown[]) =>
-      (await seal.serializeMany(topic, values, { ...options, messageType })).map((item) => ({ item }));
+      (await engine.write(channel, values, { ...options, messageType }, { failures: THROW_WITH_INDEX })).map(
+        (item) => ({ item }),
+      );
     const values = rows.map(({ item }) => item.value);
     // Any other error may come from one row, even if it ends the run, and the rows before that one are good.
     const results = await writeEach(values, write, ({ retriable }) => retriable);

@@ -173,6 +173,7 @@ export class BatchReader {
       ) as Opened;
       opened.key = result.key;
       opened.value = result.value;
+      if (result.headers) opened.openedHeaders = result.headers;
       messages.push(opened);
       result.announce?.();
     }

@@ -1,6 +1,7 @@
 import type { TagSealError } from '../errors';
 import type { Failures } from '../util/failures';
 import type { Message } from '../values/message';
+import type { OpenedHeaders } from '../values/sealed';
 import type { ConsumerTopicOptions, MessageSchema, ProducerTopicOptions } from './options';
 
 /** A message of a send. With `encodedValue`, its `value` is null. */
@@ -23,6 +24,8 @@ export type Decoded =
   | {
       key: unknown;
       value: unknown;
+      /** Set if the topic has sealed headers. */
+      headers?: OpenedHeaders | undefined;
       schema: MessageSchema | undefined;
       /** Emits `opened`. Call it on delivery, since a record may be decoded more than once before that. */
       announce: (() => void) | undefined;
@@ -30,7 +33,7 @@ export type Decoded =
     }
   | { error: TagSealError; isSkippable: boolean };
 
-/** What the wrappers need from the serializers. It applies the `topics` settings: `raw` and `key`. */
+/** What the wrappers need from the serializers. It applies the `topics` settings: `raw`, `key`, `headers` and `authenticate`. */
 export interface MessageCodec {
   /**
    * Encodes every message, or throws or rejects. It reads or copies all keys and values before it returns,

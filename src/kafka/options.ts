@@ -63,7 +63,8 @@ function optionsOf<Shape extends z.ZodRawShape>(
   elsewhere: Record<string, string>,
 ): z.ZodType<z.output<z.ZodObject<Shape>>> {
   const inSettings = "this belongs under topics in the instance's settings, which every call follows";
-  const reasons = { raw: inSettings, key: inSettings, plaintext: inSettings, open: inSettings, ...elsewhere };
+  const settings = ['raw', 'key', 'plaintext', 'open', 'authenticate', 'headers'];
+  const reasons = { ...Object.fromEntries(settings.map((name) => [name, inSettings])), ...elsewhere };
   const refusals = Object.entries(reasons).map(([name, why]) => [name, misplaced(why)] as const);
   return z.looseObject(Object.fromEntries(refusals)).pipe(section(shape) as never);
 }

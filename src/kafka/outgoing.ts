@@ -1,9 +1,8 @@
 import { TagSealError } from '../errors';
 import { KeptFailures, THROW_WITH_INDEX } from '../util/failures';
-import { isBytes, isRecordLike, type Members, setMember } from '../util/objects';
+import { isBytes, type Members } from '../util/objects';
 import { both, type Waiting } from '../util/stages';
-import type { Headers } from '../values/message';
-import { Sealed } from '../values/sealed';
+import { copyHeaders } from '../values/copy-headers';
 import type { Encoded, MessageCodec, ToEncode } from './message-codec';
 
 const NOTHING: Members = {};
@@ -11,34 +10,6 @@ const NOTHING: Members = {};
 const isObject = (value: unknown): value is Members => typeof value === 'object' && value !== null;
 
 const copyBytes = (value: unknown): unknown => (isBytes(value) ? Buffer.from(value) : value);
-
-/** Neither client takes anything but text and bytes, and their errors for the rest can quote the value. */
-function headerValue(value: unknown, name: string, topic: string): Buffer | string {
-  if (typeof value === 'string') return value;
-  if (isBytes(value)) return Buffer.from(value);
-  if (value instanceof Sealed) return value.toString();
-  const path = `headers.${name.slice(0, 100).replace(/\p{C}/gu, '?')}`;
-  throw new TagSealError(
-    'VALUE_INVALID',
-    `${path}: expected a string, a Buffer or a Sealed, got ${value === null ? 'null' : typeof value}. Turn it into text, or leave the header out.`,
-    { topic, path },
-  );
-}
-
-function copyHeaders(headers: unknown, topic: string): Headers {
-  // Of a Map nothing would be sent, and of a string or an array a header for each index.
-  if (!isRecordLike(headers) || headers instanceof Sealed) {
-    const message = "headers: expected an object with a member for each header, such as { trace: 'a1' }.";
-    throw new TagSealError('VALUE_INVALID', message, { topic, path: 'headers' });
-  }
-  const copy: Headers = {};
-  for (const [name, value] of Object.entries(headers)) {
-    if (value === undefined) continue;
-    const copyOf = (each: unknown): Buffer | string => headerValue(each, name, topic);
-    setMember(copy, name, Array.isArray(value) ? Array.from(value, copyOf) : copyOf(value));
-  }
-  return copy;
-}
 
 /** A copy of all but the value and a structured key, which the codec reads before it returns. */
 function copyMessage(topic: string, given: unknown, index: number): ToEncode {
@@ -68,6 +39,8 @@ function copyMessage(topic: string, given: unknown, index: number): ToEncode {
   }
   if (key !== undefined) copy.key = copyBytes(key);
   if (headers) copy.headers = copyHeaders(headers, topic);
+  // A consumed message that was spread into this one has its plaintext there, and a client may log what it is given.
+  if (copy.openedHeaders !== undefined) copy.openedHeaders = undefined;
   if (partition !== undefined) copy.partition = partition;
   if (timestamp !== undefined) copy.timestamp = timestamp;
   return copy;

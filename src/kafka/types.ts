@@ -12,6 +12,7 @@ import type {
   RecordMetadata,
 } from 'kafkajs';
 import type { TagSealError } from '../errors';
+import type { OpenedHeaders } from '../values/sealed';
 import type { ConsumerTopicOptions, MessageSchema } from './topic-options';
 
 export type Replace<Base, Members> = Omit<Base, keyof Members> & Members;
@@ -79,6 +80,8 @@ export type OpenedMessage<T = unknown, K = Buffer> = Replace<
     rawValue: Buffer | null;
     /** What the value was written under. Absent for a tombstone and on a raw topic. */
     schema?: MessageSchema;
+    /** The headers that the topic's setting `headers` seals, opened. `headers` itself stays as it was sent. */
+    openedHeaders?: OpenedHeaders;
   }
 >;
 

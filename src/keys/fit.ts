@@ -1,6 +1,7 @@
 // Whether a stored key is one that a rule may write under.
 import { TagSealError } from '../errors';
 import type { KeyMode, StoredKey } from '../stores/key-store';
+import { isAuthKey } from './auth-key';
 import type { KeySpec } from './key-source';
 import { quoted } from './refusals';
 import { isTenantKek } from './tenant-domain';
@@ -22,8 +23,8 @@ export function otherAlphabet({ id, domain }: Pick<StoredKey, 'id' | 'domain'>):
 }
 
 /** The shape of the keys that encrypt a rule's values. With a key per owner, these are the owners' keys. */
-export function dataShapeOf({ domain, deterministic, normalize, alphabet }: KeySpec): KeyShape {
-  return { domain, mode: deterministic ? 'deterministic' : 'random', normalize, alphabet };
+export function dataShapeOf({ domain, deterministic, normalize, alphabet, purpose }: KeySpec): KeyShape {
+  return { domain, mode: deterministic ? 'deterministic' : 'random', normalize, alphabet, purpose };
 }
 
 /** The shape of the keys that a rule's KEKs wrap. With a key per owner, that is the root. */
@@ -31,10 +32,17 @@ export function shapeOf(spec: KeySpec): KeyShape {
   return spec.perOwner ? { ...dataShapeOf(spec), mode: 'root' } : dataShapeOf(spec);
 }
 
-export function checkShape({ domain, mode, alphabet, normalize = [] }: KeyShape, key: StoredKey): void {
+export function checkShape(shape: KeyShape, key: StoredKey): void {
+  const { domain, mode, alphabet, normalize = [] } = shape;
   const remedy = 'A domain keeps that for good: give the rule another domain.';
   if (key.domain !== domain) {
     throw conflict(key.id, `Key ${key.id} belongs to domain '${key.domain}', and the rule's is '${domain}'.`);
+  }
+  if (isAuthKey(key) !== isAuthKey(shape)) {
+    const [has, wants] = isAuthKey(key)
+      ? ['authenticate records', 'the rule']
+      : ['seal values', 'authenticate'];
+    throw conflict(key.id, `The keys of domain '${domain}' ${has}. Give ${wants} another domain.`);
   }
   if (key.mode !== mode) {
     throw conflict(

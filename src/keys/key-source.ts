@@ -2,6 +2,8 @@ import type { TagSealError } from '../errors';
 import type { NormalizeStep } from '../settings';
 import type { StoredKey } from '../stores/key-store';
 
+export const DEFAULT_ROTATION_MS = 30 * 86_400_000;
+
 /** The keys that a rule writes under. One object for each rule, so it can serve as a cache key. */
 export interface KeySpec {
   readonly domain: string;
@@ -19,6 +21,8 @@ export interface KeySpec {
   readonly keyId?: string;
   /** For a named cipher, which always uses version 1. */
   readonly alphabet?: string;
+  /** Set for the keys of a topic's `authenticate`. */
+  readonly purpose?: StoredKey['purpose'];
   /** A missing key is `KEY_NOT_FOUND`, whatever `createKeys` says. */
   readonly neverCreates?: boolean;
 }

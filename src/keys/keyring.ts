@@ -17,6 +17,7 @@ import { RootKey } from './root-key';
 import { tenantOf } from './tenant-domain';
 import { TenantSpecs } from './tenant-specs';
 import { isLive, UnwrappedKey } from './unwrapped-key';
+import type { VerifyingKeys } from './verifying-keys';
 import { Vouching } from './vouching';
 
 /** The store's deadline for admin calls. It is long: no consumer group is waiting, and a store may have to load. */
@@ -37,6 +38,8 @@ function altered(keyId: string, why: string): KeyOutcome {
 function forValues(outcome: KeyOutcome): KeyOutcome {
   if (outcome instanceof UnwrappedKey && outcome.isForCipher)
     return altered(outcome.id, "is a cipher's, which seals no value");
+  if (outcome instanceof UnwrappedKey && outcome.isForAuth)
+    return altered(outcome.id, 'authenticates records, and seals no value');
   return outcome instanceof RootKey ? altered(outcome.id, 'is a root, which seals no value') : outcome;
 }
 
@@ -72,6 +75,7 @@ export class Keyring implements KeySource {
   readonly #closing = new AbortController();
   #admin: KeyAdmin | undefined;
   #ciphers: NamedCiphers | undefined;
+  #verifying: VerifyingKeys | undefined;
 
   constructor(options: KeyringOptions) {
     const { store, keks, monitor } = options;
@@ -119,6 +123,12 @@ export class Keyring implements KeySource {
     if (this.#ciphers) return this.#ciphers;
     const { NamedCiphers } = require('./named-ciphers') as typeof import('./named-ciphers');
     return (this.#ciphers = new NamedCiphers(this, this.#context.specs, this.#context.settings));
+  }
+
+  get verifying(): VerifyingKeys {
+    if (this.#verifying) return this.#verifying;
+    const { VerifyingKeys } = require('./verifying-keys') as typeof import('./verifying-keys');
+    return (this.#verifying = new VerifyingKeys(this.#context, this.#keys, this.#store !== undefined));
   }
 
   writeKeyNow(wanted: KeyWanted): DataKey | undefined {

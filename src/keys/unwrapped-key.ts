@@ -1,5 +1,6 @@
 import { randomBytes, randomFillSync } from 'node:crypto';
 import type { KeyMode, StoredKey } from '../stores/key-store';
+import { isAuthKey } from './auth-key';
 import { fingerprintOf } from './fingerprint';
 import { isCipherDomain } from './fpe-key';
 import type { DataKey } from './key-source';
@@ -12,6 +13,7 @@ export interface KeyShape {
   readonly mode: KeyMode;
   readonly normalize?: readonly string[];
   readonly alphabet?: string;
+  readonly purpose?: StoredKey['purpose'];
 }
 
 function newId(): string {
@@ -23,10 +25,14 @@ function newId(): string {
 }
 
 /** A record with no wrapped material yet. */
-export function newRecord({ domain, mode, normalize, alphabet }: KeyShape, version: number): StoredKey {
+export function newRecord(
+  { domain, mode, normalize, alphabet, purpose }: KeyShape,
+  version: number,
+): StoredKey {
   const record: StoredKey = { format: 1, id: newId(), domain, mode, version, createdAt: Date.now() };
   if (normalize?.length) record.normalize = [...normalize];
   if (alphabet !== undefined) record.alphabet = alphabet;
+  if (purpose !== undefined) record.purpose = purpose;
   return record;
 }
 
@@ -64,6 +70,7 @@ export class UnwrappedKey implements DataKey {
   readonly normalizes: boolean;
   readonly blindedOwner: string | undefined;
   readonly isForCipher: boolean;
+  readonly isForAuth: boolean;
   /** An owner's key is given its root's, by the keyring. */
   origin!: Origin;
   /** The owner's id, once it has been found to give `blindedOwner`. */
@@ -80,6 +87,7 @@ export class UnwrappedKey implements DataKey {
     this.normalizes = Boolean(record.normalize?.length);
     this.blindedOwner = openedBy ? undefined : record.owner;
     this.isForCipher = isCipherDomain(domain);
+    this.isForAuth = isAuthKey(record);
     this.id = record.id;
     this.domain = record.domain;
     this.version = record.version;

@@ -7,6 +7,7 @@ import type { CheckedSettings, SubjectStrategy } from '../settings';
 import type { Codec } from '../values/codec';
 import type { Headers, Part } from '../values/message';
 import type { Glob } from './glob';
+import { HeaderPolicy } from './headers/policy';
 import { ruleForKeys } from './key-choice';
 import type { Rules, SealRule } from './rules';
 import { pathGlob, topicPolicy, type TopicPolicy } from './topics';
@@ -18,7 +19,10 @@ export type { Codec };
 export interface CallOptions {
   /** Default: `value`. */
   part?: Part;
-  /** The message's headers. They may name its schema, and a write under `schemaIdHeader` adds that one. */
+  /**
+   * The message's headers. They may name its schema. A write changes them as the topic's settings ask: it adds the
+   * headers of `schemaIdHeader` and `authenticate`, and seals those under `headers`. So give each message its own.
+   */
   headers?: Headers;
   /** Default: what the strategy gives. */
   subject?: string;
@@ -30,7 +34,30 @@ export interface CallOptions {
   codec?: Codec;
 }
 
-export interface SerializeOptions extends CallOptions {
+/** What a topic with `authenticate` needs to know of a record, beside its value. */
+export interface RecordOptions {
+  /** The message's key exactly as it is sent, which is after sealing or encoding. Default: null. */
+  key?: Uint8Array | string | null | undefined;
+  headers?: Headers | undefined;
+}
+
+/** Where a record was read. Without both, `authenticate.since` does not exempt it. */
+export interface RecordPlace {
+  partition?: number | undefined;
+  offset?: string | number | bigint | undefined;
+}
+
+export interface SerializeManyOptions extends Omit<SerializeOptions, 'key'> {
+  /** The key and the headers of each value, in order. A topic with `authenticate` or sealed headers needs it. */
+  each?: readonly RecordOptions[];
+}
+
+export interface DeserializeManyOptions extends Omit<DeserializeOptions, 'key' | 'offset'> {
+  /** The key, the headers and the place of each record, in order. A topic with `authenticate` needs it. */
+  each?: readonly (RecordOptions & RecordPlace)[];
+}
+
+export interface SerializeOptions extends CallOptions, Pick<RecordOptions, 'key'> {
   /** Default: the subject's latest version. */
   schemaId?: number;
   /**
@@ -40,7 +67,7 @@ export interface SerializeOptions extends CallOptions {
   schema?: DeserializeOptions['readerSchema'];
 }
 
-export interface DeserializeOptions extends CallOptions {
+export interface DeserializeOptions extends CallOptions, Pick<RecordOptions, 'key'>, RecordPlace {
   /** The schema to give the value in. Text alone is taken to be in the writer's format. */
   readerSchema?:
     string | (Pick<SchemaDefinition, 'schema' | 'references'> & Partial<Pick<SchemaDefinition, 'type'>>);
@@ -63,6 +90,8 @@ export class Channel {
   readonly stringKeyTag: string | undefined;
   /** Whether the bytes pass as they are: values of a `raw` topic, and keys unless the topic has `key`. */
   readonly isRaw: boolean;
+  /** Set for the values of a topic that has `authenticate` or `headers`. */
+  readonly headerPolicy: HeaderPolicy | undefined;
   /** The subject that the registry associates with the topic. `Associations` keeps it up to date. */
   association: { readonly subject: string | undefined; isFresh: boolean } | undefined;
   readonly #topicSubject: string;
@@ -80,6 +109,7 @@ export class Channel {
     this.stringKeyTag = part === 'key' && typeof policy.key === 'object' ? policy.key.tag : undefined;
     this.isRaw = part === 'key' ? policy.key === undefined : policy.raw === true;
     this.payload = part === 'value' ? rules.payloadFor(topic) : undefined;
+    this.headerPolicy = part === 'value' && topic !== '' ? HeaderPolicy.of(topic, policy, rules) : undefined;
     this.#slip = rules.slipFor(topic, part);
     // Glue's serializers name a schema after its topic. They would do so for keys too, and mix two schemas in one.
     this.#topicSubject = glue && part === 'value' ? topic : `${topic}-${part}`;
@@ -94,6 +124,7 @@ export class Channel {
   checkWritable(): void {
     const { topic, stringKeyTag } = this;
     if (this.#slip) throw this.#slip;
+    this.headerPolicy?.checkSpelling();
     if (stringKeyTag !== undefined) ruleForKeys(this.rules.forTag(stringKeyTag));
     if (!this.isRaw || !this.payload) return;
     const message = `The topic '${topic}' is raw, and a payload rule covers it. A sealed payload needs a schema.`;

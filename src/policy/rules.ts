@@ -1,5 +1,5 @@
 import { TagSealError } from '../errors';
-import type { KeySpec, KeyWanted } from '../keys/key-source';
+import { DEFAULT_ROTATION_MS, type KeySpec, type KeyWanted } from '../keys/key-source';
 import { splitTenantDomain } from '../keys/tenant-domain';
 import type { CheckedSettings } from '../settings';
 import { didYouMean } from '../util/nearest';
@@ -7,10 +7,9 @@ import type { Part } from '../values/message';
 import type { ConfluentRules } from './confluent-rules';
 import { scopeTagsOf } from './scope';
 import { checkDerivations } from './derive/settings';
+import { checkHeaderSettings } from './headers/settings';
 import { checkNames, topicSlip } from './setting-slips';
 import { matchesTopic } from './topics';
-
-const THIRTY_DAYS = 30 * 86_400_000;
 
 /** A rule of the configuration, with its defaults filled in. */
 export interface SealRule {
@@ -39,7 +38,7 @@ function compile(rule: CheckedSettings['rules'][number]): SealRule {
     normalize: rule.normalize ?? [],
     perOwner: ownerTag !== undefined,
     perTenant: tenantTag !== undefined,
-    rotateEvery: rotates ? (rule.rotateEvery ?? THIRTY_DAYS) : undefined,
+    rotateEvery: rotates ? (rule.rotateEvery ?? DEFAULT_ROTATION_MS) : undefined,
     keyId,
   };
   const isScoped = scopeTagsOf(rule).length > 0;
@@ -85,6 +84,10 @@ export class Rules {
     checkDerivations(settings);
     const { rules, clearTags } = settings;
     this.all = rules.map(compile);
+    checkHeaderSettings(
+      settings,
+      this.all.map(({ spec }) => spec),
+    );
     this.scopeTags = new Set(this.all.flatMap(scopeTagsOf));
     this.tenantTags = [...new Set(this.all.flatMap(({ tenantTag }) => tenantTag ?? []))];
     this.#clearTags = new Set([...clearTags, ...this.scopeTags]);

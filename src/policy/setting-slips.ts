@@ -1,11 +1,11 @@
 // Names in the settings that are slightly off, where that would leave data in clear.
-import { TagSealError } from '../errors';
+import { type ErrorCode, TagSealError } from '../errors';
 import type { CheckedSettings } from '../settings';
 import { asSeen, caseless } from '../util/names';
 import type { Part } from '../values/message';
 import { scopeTagsOf } from './scope';
 import { isHopeless, NEVER_MATCHES } from './pattern-readings';
-import { isTopicPattern, nearlyMatchesTopic, topicPolicy } from './topics';
+import { isTopicPattern, matchesTopic, nearlyMatchesTopic, topicPolicy } from './topics';
 
 /** A topic's name or pattern under which something is protected, and where the settings have it. */
 interface Protecting {
@@ -13,11 +13,13 @@ interface Protecting {
   readonly path: string;
 }
 
-function protecting({ topics, rules }: CheckedSettings, part: Part): Protecting[] {
-  if (part === 'key')
-    return Object.keys(topics).flatMap((pattern) =>
-      topics[pattern]!.key ? { pattern, path: `topics.${pattern}` } : [],
-    );
+function entriesWith(setting: 'key' | 'authenticate' | 'headers', { topics }: CheckedSettings): Protecting[] {
+  return Object.keys(topics).flatMap((pattern) =>
+    topics[pattern]![setting] ? { pattern, path: `topics.${pattern}` } : [],
+  );
+}
+
+function payloadTopics({ rules }: CheckedSettings): Protecting[] {
   return rules.flatMap((rule, index) =>
     (rule.topics ?? []).map((pattern) => ({ pattern, path: `rules[${index}].topics` })),
   );
@@ -54,14 +56,17 @@ function checkRuleTags({ rules, clearTags, strict }: CheckedSettings): void {
   });
 }
 
-/** The refusal for a part that a setting would protect, if it spelt the topic's name as the write does. */
-export function topicSlip(settings: CheckedSettings, topic: string, part: Part): TagSealError | undefined {
-  const { topics, strict } = settings;
-  if (part === 'key' && topicPolicy(topics, topic).key) return undefined;
+/** What is wrong with the first of these that misses the topic by a slip, and what `outcome` that would have. */
+function slipAmong(
+  all: readonly Protecting[],
+  { topics, strict }: CheckedSettings,
+  topic: string,
+  [code, outcome]: [ErrorCode, string],
+): TagSealError | undefined {
   // Kafka tells `Orders` from `orders`, and so does a configuration that has an entry for each.
   const isDeliberate = (pattern: string): boolean =>
     isTopicPattern(pattern) && Object.hasOwn(topics, topic) && Object.hasOwn(topics, pattern);
-  const slip = protecting(settings, part).find(
+  const slip = all.find(
     ({ pattern }) => nearlyMatchesTopic(pattern, topic, strict) && !isDeliberate(pattern),
   );
   if (!slip) return undefined;
@@ -69,6 +74,26 @@ export function topicSlip(settings: CheckedSettings, topic: string, part: Part):
   const escape = isTopicPattern(pattern)
     ? ' If they are different topics, give each an entry under topics, even an empty one.'
     : ' Give each name on its own. The only wildcard is *.';
-  const message = `${path}: '${pattern}' misses the topic '${topic}' by case, spacing, separators, an invisible character, its syntax or a subject's ending, so its ${part}s would be in clear. Write '${topic}'.${escape}`;
-  return new TagSealError('UNPROTECTED_TAG', message, { topic, path });
+  const message = `${path}: '${pattern}' misses the topic '${topic}' by case, spacing, separators, an invisible character, its syntax or a subject's ending, so ${outcome}. Write '${topic}'.${escape}`;
+  return new TagSealError(code, message, { topic, path });
+}
+
+/** The refusal for a part that a setting would protect, if it spelt the topic's name as the write does. */
+export function topicSlip(settings: CheckedSettings, topic: string, part: Part): TagSealError | undefined {
+  if (part === 'key' && topicPolicy(settings.topics, topic).key) return undefined;
+  const all = part === 'key' ? entriesWith('key', settings) : payloadTopics(settings);
+  return slipAmong(all, settings, topic, ['UNPROTECTED_TAG', `its ${part}s would be in clear`]);
+}
+
+/** The same for the two settings that concern a message's headers. */
+export function headerSlip(
+  settings: CheckedSettings,
+  topic: string,
+  setting: 'authenticate' | 'headers',
+): TagSealError | undefined {
+  const missing = entriesWith(setting, settings).filter(({ pattern }) => !matchesTopic(pattern, topic));
+  if (setting === 'headers')
+    return slipAmong(missing, settings, topic, ['UNPROTECTED_TAG', 'its headers would be in clear']);
+  if (missing.length === 0 || topicPolicy(settings.topics, topic).authenticate) return undefined;
+  return slipAmong(missing, settings, topic, ['CONFIG_INVALID', 'its records would not be authenticated']);
 }

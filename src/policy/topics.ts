@@ -1,3 +1,4 @@
+import type { Authenticate } from '../header-settings';
 import type { CheckedSettings } from '../settings';
 import { caseless, folded } from '../util/names';
 import { Glob, starTokens } from './glob';
@@ -54,6 +55,18 @@ export function nearlyMatchesTopic(pattern: string, topic: string, isStrict: boo
   );
 }
 
+/** The first entry's that has one, covering the headers that any lists. `since` loosens it, so that is not inherited. */
+function authenticateOf(matching: readonly TopicPolicy[]): Authenticate | undefined {
+  const all = matching.flatMap(({ authenticate }) => authenticate ?? []);
+  const headers = all.flatMap((each) => each.headers ?? []);
+  return all[0] && { ...all[0], headers, since: matching[0]!.authenticate?.since };
+}
+
+function headersOf(matching: readonly TopicPolicy[]): TopicPolicy['headers'] {
+  const entries = matching.toReversed().flatMap(({ headers = {} }) => Object.entries(headers));
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
 /**
  * The entry with the topic's name, or else the first pattern that matches. What protects or opens data is
  * also taken from other matching patterns; what loosens a check never is.
@@ -66,6 +79,8 @@ export function topicPolicy(topics: CheckedSettings['topics'], topic: string): T
   return {
     ...matching[0],
     key: matching.find(({ key }) => key)?.key,
+    authenticate: authenticateOf(matching),
+    headers: headersOf(matching),
     open: matching.flatMap(({ open }) => open ?? []),
   };
 }

@@ -106,7 +106,7 @@ export interface IncomingRecord {
 export const PAYLOAD_PATH = '(payload)';
 
 /** Keeps a record's first error. But a lasting one outranks a retriable one, or a consumer would retry for ever. */
-export function fail(record: IncomingRecord, error: TagSealError): void {
+export function fail(record: Pick<IncomingRecord, 'error'>, error: TagSealError): void {
   if (!record.error || (record.error.retriable && !error.retriable)) record.error = error;
 }
 

@@ -11,6 +11,8 @@ export interface StoredKey {
   normalize?: string[];
   /** For a named cipher's key: its symbols. The wrap vouches for them too, so a store that drops this does no harm. */
   alphabet?: string;
+  /** Marks a key that authenticates records, and seals no value. */
+  purpose?: 'auth';
   wraps?: { kek: string; wrapped: string }[];
   /** Owner keys have these three in place of `wraps`. */
   root?: string;

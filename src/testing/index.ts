@@ -125,7 +125,11 @@ export async function createTestSeal<Topics = unknown>(
   // A pinned id names a key of the real store.
   const rules = checked.rules.map(({ keyId, ...rule }) => rule);
   const named = kekNamesOf(source);
-  const names = named.length > 0 ? named : [...new Set(rules.flatMap(({ kek }) => kek ?? []))];
+  const users = [
+    ...rules,
+    ...Object.values(checked.topics).flatMap(({ authenticate }) => authenticate ?? []),
+  ];
+  const names = named.length > 0 ? named : [...new Set(users.flatMap(({ kek }) => kek ?? []))];
   const hasTenants = rules.some(({ tenantTag }) => tenantTag !== undefined);
   const onUnavailable = (tenantsOf(source)?.onUnavailable ??
     (hasTenants ? 'error' : undefined)) as Access['onUnavailable'];

@@ -76,6 +76,14 @@ export class Sealed {
   }
 }
 
+type OpenedHeader = string | Sealed | Buffer | null;
+
+/**
+ * A message's sealed headers once they are read, with a list for one that repeats. Each is text, or a `Sealed` if it
+ * could not be opened. Only a header that was never sealed can be bytes, if it is no UTF-8.
+ */
+export type OpenedHeaders = Record<string, OpenedHeader | OpenedHeader[] | undefined>;
+
 export function sealedFrom(envelope: Envelope, reason?: SealedReason): Sealed {
   return new Sealed(envelope.text, envelope, reason);
 }

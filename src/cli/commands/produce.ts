@@ -16,7 +16,11 @@ export function addProduceCommands(program: Command): void {
     .requiredOption('-t, --topic <topic>', 'the topic to send to')
     .option('-k, --key <field>', 'the field that is the message key, such as id or customer.id')
     .option('-p, --partition <number>', "default: by the key, as Java's client chooses", wholeNumber)
-    .option('-H, --header <name=value>', 'a header for every record, sent in clear; may be repeated', header)
+    .option(
+      '-H, --header <name=value>',
+      "a header for every record, in clear unless the topic's settings seal it; may be repeated",
+      header,
+    )
     .addOption(SUBJECT)
     .option('--schema-id <id>', "default: the subject's latest version", wholeNumber)
     .option('--message-type <name>', 'the Protobuf message; default: the first')

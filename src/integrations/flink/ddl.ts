@@ -46,13 +46,18 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
   }
   const { topic, from = [] } = options;
   const channel = engine.channels.of(topic);
+  const isOutput = options.output === true || options.select !== undefined || from.length > 0;
+  channel.headerPolicy?.refuseWithoutHeaders(
+    isOutput ? 'write' : 'read',
+    "Flink's tagseal format sees no headers.",
+  );
   const table = await topicTable(engine, channel, await subjectOf(engine, channel, options.subject));
   const calls = new Calls();
   // For the queries that users write themselves.
   for (const fn of ['tagseal_open', 'tagseal_try_open', 'tagseal_seal'] as const) calls.use(fn);
   const warnings = tenantWarnings(table);
   const statements = [createTable(engine, config, table, options, warnings)];
-  if (options.output || options.select !== undefined || from.length > 0) {
+  if (isOutput) {
     const source = options.select ?? (from.length === 1 ? viewName(from[0]!) : `${topic}_plain`);
     const sources = await Promise.all(from.map((each) => subjectOf(engine, engine.channels.of(each))));
     statements.push(sealingInsert(table, calls, source, warnings));

@@ -27,6 +27,8 @@ export async function guarded(
   if (channels.length === 0) channels.push(engine.channels.ofSubject());
   if (channels.some((channel) => protects(channel, schema, type)))
     return refusing(codec, [...WRITING, ...READING], 'the schema protects values');
+  if (channels.some(({ headerPolicy }) => headerPolicy?.verifies))
+    return refusing(codec, [...WRITING, ...READING], 'its topic has authenticate');
   for (const { channel, subject } of destinations) {
     // A program that only inspects the schema goes on through an outage.
     const versions = await engine.schemas.cachedVersions(subject).catch(() => undefined);

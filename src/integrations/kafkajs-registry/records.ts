@@ -13,6 +13,8 @@ import { localName, Values } from './values';
 
 const ID_END = 5;
 const CALLS_REMEMBERED = 1000;
+const WRITE_INSTEAD = 'encode sees no headers: use seal.producer or seal.serialize.';
+const READ_INSTEAD = 'decode sees no headers: use seal.consumer or seal.deserialize.';
 /** Protobuf has no field 0, so no body starts with a lower byte. */
 const LOWEST_TAG = 8;
 
@@ -64,6 +66,8 @@ export class Records {
     const destinations = await this.destinations.of(id, where, 'write');
     if (destinations.length === 0)
       throw unclear(id, 'belongs to no subject, so nothing says how to protect its records');
+    for (const { channel } of destinations)
+      channel.headerPolicy?.refuseWithoutHeaders('write', WRITE_INSTEAD);
     const values = await this.#valuesById(id, destinations[0]!.subject, payload.messageName);
     this.#lastUsed.set(keyOf(id, payload.messageName, where), values);
     const { value, slips } = payload.convert(values, engine.settings.limits);
@@ -123,6 +127,7 @@ export class Records {
     const { schemas } = this.#engine;
     const id = readConfluentFrame(given, undefined, 'value').schema as number;
     const found = await this.destinations.of(id, where, 'read');
+    for (const { channel } of found) channel.headerPolicy?.refuseWithoutHeaders('read', READ_INSTEAD);
     const destinations = found.length > 0 ? found : [{ channel: this.#noTopic, subject: undefined }];
     await this.#checkOneSchema(id, found);
     let failure: TagSealError | undefined;

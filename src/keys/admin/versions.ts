@@ -1,6 +1,7 @@
 // Adding versions to a domain, and destroying them.
 import type { TagSealError } from '../../errors';
 import type { StoredKey } from '../../stores/key-store';
+import { isAuthKey } from '../auth-key';
 import { lend } from '../cache/loan';
 import { checkShape, conflict, shapeOf } from '../fit';
 import { isCipherDomain } from '../fpe-key';
@@ -130,6 +131,7 @@ function whyInUse(
   if (key.mode === 'root') return `it is the root of every owner's key in domain '${key.domain}'`;
   if (isCipherDomain(key.domain) && key.version === 1)
     return 'it is the only key of a format-preserving cipher';
+  if (isAuthKey(key)) return 'readers need it to verify the records that were signed under it';
   if (specs.some(({ keyId }) => keyId === key.id)) return 'a rule pins it with keyId';
   if (!retirement && key.owner) return "it is an owner's current key; to erase an owner, shred them";
   if (!retirement)

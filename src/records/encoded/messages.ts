@@ -48,6 +48,13 @@ function putBack(encoded: Encoded, part: Part, ready: readonly Ready[]): void {
   }
 }
 
+/** The steps that these messages share with any others. */
+interface Steps {
+  encodeRest(messages: readonly ToEncode[]): Encoded | Promise<Encoded>;
+  /** Set if the topic has `authenticate` or sealed headers. */
+  complete: ((encoded: Encoded) => unknown) | undefined;
+}
+
 export class EncodedMessages {
   readonly #check: EncodedCheck;
 
@@ -65,7 +72,7 @@ export class EncodedMessages {
     messages: readonly ToEncode[],
     options: CallOptions,
     failures: Failures,
-    encodeRest: (messages: readonly ToEncode[]) => Encoded | Promise<Encoded>,
+    steps: Steps,
   ): Promise<Encoded> {
     const [keys, values] = [this.channels.of(topic, 'key'), this.channels.of(topic)];
     const ready: Record<Part, Ready[]> = { key: [], value: [] };
@@ -82,13 +89,21 @@ export class EncodedMessages {
       }
       return { value: null, headers };
     });
+    const assemble = async (): Promise<Encoded> => {
+      const encoded = await steps.encodeRest(rest);
+      putBack(encoded, 'key', ready.key);
+      putBack(encoded, 'value', ready.value);
+      await steps.complete?.(encoded);
+      return encoded;
+    };
+    const assembling = assemble();
+    // As for a reader, a record is verified before it is parsed.
+    if (values.headerPolicy?.verifies) await assembling;
     const [encoded] = await Promise.all([
-      encodeRest(rest),
+      assembling,
       this.#checkAll(keys, ready.key, {}, failures),
       this.#checkAll(values, ready.value, options, failures),
     ]);
-    putBack(encoded, 'key', ready.key);
-    putBack(encoded, 'value', ready.value);
     return encoded;
   }
 
@@ -103,6 +118,7 @@ export class EncodedMessages {
     const { topic, isRaw } = channel;
     let check: Awaited<ReturnType<EncodedCheck['for']>> | undefined;
     for (const { index, bytes, headers } of ready) {
+      if (failures.has(index)) continue;
       try {
         // A raw topic takes any bytes, so there only a record of a known schema is judged.
         const frame = isRaw ? frameIfAny(bytes, headers, channel) : readFrame(bytes, headers, channel);

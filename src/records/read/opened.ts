@@ -42,13 +42,13 @@ export function withoutData(
 export function announceOpened(
   { monitor, settings }: Services,
   where: { topic: string; partition?: number; offset?: string },
-  parts: Partial<Record<Part, Read>>,
+  parts: Partial<Record<Part | 'headers', Read | undefined>>,
 ): void {
-  const all = Object.entries(parts).flatMap(([part, { schema, opened = [] }]) =>
+  const all = Object.entries(parts).flatMap(([part, { schema, opened = [] } = {}]) =>
     opened.map(({ path: given, key }) => {
       const path = withoutData(given, schema, settings);
       return {
-        path: part === 'key' ? `(key)${path && '.'}${path}` : path,
+        path: part === 'value' ? path : `(${part})${path && '.'}${path}`,
         keyId: key?.id,
         tenant: key?.tenant,
       };

@@ -64,7 +64,7 @@ async function resultOf(engine: Engine, kafka: Kafka, topic: string) {
   }
   if (tally.keys.size > KEYS_KEPT)
     tally.blindSpots.add(`All but the ${KEYS_KEPT} most used key ids, which audit --topic lists.`);
-  const found = reportOf(tally, topic, undefined);
+  const found = reportOf(auditor, topic, undefined);
   const status: Status = error ? 'unreadable' : found.ok ? 'ok' : 'failed';
   return { ...found, ok: status === 'ok', keys: found.keys.slice(0, KEYS_KEPT), status, error };
 }

@@ -11,10 +11,12 @@ import {
   SCHEMA_HEADERS,
   startsLikeGlue,
 } from '../../../registry/framing';
+import { AUTH_HEADER, authHeaderIn } from '../../../values/auth-header';
 import { startsSealed } from '../../../values/layout';
 import type { Headers } from '../../../values/message';
 import { looksEncrypted, looksLikeRecord, type Recogniser } from '../../../values/looks-encrypted';
 import { likelyIn } from '../../../values/likely';
+import { AuthenticationTally } from './authentication';
 import { countOf, type FieldTally, type Spot, Tally } from './tally';
 import { AuditWalk, type Demand, NO_DEMAND } from './walk';
 
@@ -39,6 +41,7 @@ const REASONS: Partial<Record<ErrorCode, string>> = {
 /** Looks at a topic's records one by one. It has no key, and opens nothing. */
 export class Auditor {
   readonly tally = new Tally();
+  readonly authentication: AuthenticationTally;
   readonly #engine: Engine;
   readonly #walk: AuditWalk;
   readonly #values: Channel;
@@ -59,6 +62,7 @@ export class Auditor {
     this.#options = { subject };
     this.#values = engine.channels.of(topic);
     this.#keys = engine.channels.of(topic, 'key');
+    this.authentication = new AuthenticationTally(this.#values);
     const knownNames = new Set(Object.keys(tags).flatMap((each) => each.split('.')));
     this.#walk = new AuditWalk(this.tally, clearTags, knownNames);
   }
@@ -66,6 +70,7 @@ export class Auditor {
   async start(): Promise<void> {
     const { schemas } = this.#engine;
     const { raw, key } = this.#values.policy;
+    this.#values.headerPolicy?.checkSpelling();
     if (this.#engine.rules.all.length === 0) {
       this.tally.blindSpots.add(
         "The writers' rules, since this configuration has none. Owner and tenant tags count as sensitive, and no payload rule is expected.",
@@ -117,12 +122,20 @@ export class Auditor {
       else if (this.#hasSchema(key, headers)) await this.#framed(this.#keys, key, headers, tally.key);
       else walk.leaf(key, tally.key, NO_DEMAND);
     }
-    for (const [name, given] of Object.entries(headers ?? {})) {
+    if (partition !== undefined) this.authentication.add(headers, { ...walk.spot, partition });
+    if (headers) this.#headers(headers);
+  }
+
+  #headers(headers: Headers): void {
+    for (const [name, given] of Object.entries(headers)) {
       if (name === SCHEMA_HEADERS.key || name === SCHEMA_HEADERS.value) continue;
+      if (name === AUTH_HEADER && typeof authHeaderIn(headers) === 'string') continue;
       const isTame = /^[\w.:-]{1,64}$/.test(name) && !/\d{5}/.test(name) && likelyIn(name).length === 0;
-      const field = tally.headers.child(isTame ? name : '*');
-      if (!isTame) walk.scan(name, field);
-      for (const each of [given].flat()) walk.visit(undefined, each, field, NO_DEMAND);
+      const field = this.tally.headers.child(isTame ? name : '*');
+      if (!isTame) this.#walk.scan(name, field);
+      const tag = this.#values.headerPolicy?.tagOf(name);
+      const demand = tag === undefined ? NO_DEMAND : { ...MUST_BE_SEALED, tags: [tag] };
+      for (const each of [given].flat()) this.#walk.visit(undefined, each, field, demand);
     }
   }
 

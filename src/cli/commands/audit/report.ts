@@ -1,6 +1,9 @@
 import { type Cell, counted, printTable, report, show, warn } from '../../output';
 import { heading } from '../../survey';
+import { AUTH_HEADER } from '../../../values/auth-header';
 import type { Likely } from '../../../values/likely';
+import type { Auditor } from './auditor';
+import type { AuthenticationReport } from './authentication';
 import type { Count, FieldTally, PartName, Range, Tally } from './tally';
 
 const RANGES_SHOWN = 6;
@@ -8,7 +11,7 @@ const KEYS_SHOWN = 20;
 const NOUNS: Record<Likely, string> = { email: 'email address', card: 'card number', iban: 'IBAN' };
 
 interface Finding {
-  kind: 'clear' | 'damaged' | 'misplaced' | 'unreadable' | Likely;
+  kind: 'clear' | 'damaged' | 'misplaced' | 'unreadable' | 'unauthenticated' | Likely;
   part?: PartName;
   path?: string;
   count: number;
@@ -35,13 +38,20 @@ function findingsAt(field: FieldTally): Finding[] {
   ];
 }
 
-function blindSpotsOf(tally: Tally, isFile: boolean): string[] {
+function unauthenticated({ count, ranges }: Count): Finding[] {
+  const message = `${counted(count, 'record')} without a ${AUTH_HEADER} header, which readers refuse`;
+  return count === 0 ? [] : [{ kind: 'unauthenticated', count, ranges, message }];
+}
+
+function blindSpotsOf(tally: Tally, isFile: boolean, authentication?: AuthenticationReport): string[] {
   const spots = [
     'Whether a sealed value is authentic, whether its key is still live, and what it holds. That takes the key.',
     'Personal data in untagged fields other than emails, card numbers and IBANs, or any that is encoded or compressed.',
     isFile
       ? 'Message keys and headers, which the file does not hold.'
       : 'Records that retention or compaction removed, aborted or open transactions, and what arrived after the start.',
+    authentication !== undefined &&
+      `Whether a ${AUTH_HEADER} header is genuine. That takes the key: tagseal consume checks it.`,
     tally.payload.sealed.count > 0 &&
       `The fields inside ${counted(tally.payload.sealed.count, 'sealed payload')}.`,
     tally.fields.some(({ confluent }) => confluent > 0) &&
@@ -55,14 +65,20 @@ function blindSpotsOf(tally: Tally, isFile: boolean): string[] {
 
 /** What `--json` prints. */
 // eslint-disable-next-line @typescript-eslint/explicit-module-boundary-types -- the result is its own definition
-export function reportOf(tally: Tally, topic: string, file: string | undefined) {
+export function reportOf(auditor: Auditor, topic: string, file: string | undefined) {
+  const { tally } = auditor;
+  const authentication = file === undefined ? auditor.authentication.report : undefined;
   const unreadable = [...tally.unreadable].map(([reason, { count, ranges }]): Finding => {
     const message = `${counted(count, 'record')} cannot be read (${reason})`;
     return { kind: 'unreadable', count, ranges, message };
   });
   const order = ['value', 'key', 'header'];
   const fields = tally.fields.toSorted((a, b) => order.indexOf(a.part) - order.indexOf(b.part));
-  const findings = [...fields.flatMap(findingsAt), ...unreadable];
+  const findings = [
+    ...fields.flatMap(findingsAt),
+    ...unreadable,
+    ...unauthenticated(auditor.authentication.refused),
+  ];
   return {
     ok: findings.length === 0,
     topic,
@@ -92,8 +108,9 @@ export function reportOf(tally: Tally, topic: string, file: string | undefined) 
         fields: [...fields].map(labelOf),
       }))
       .sort((a, b) => b.values - a.values),
+    authentication,
     findings,
-    cannotSee: blindSpotsOf(tally, file !== undefined),
+    cannotSee: blindSpotsOf(tally, file !== undefined, authentication),
   };
 }
 
@@ -104,6 +121,25 @@ function rangesText(ranges: readonly Range[], most = RANGES_SHOWN): string {
     return partition === undefined ? offsets : `${partition}:${offsets}`;
   });
   return [...texts, ...(ranges.length > most ? ['…'] : [])].join(',');
+}
+
+function printAuthentication(report: AuthenticationReport): void {
+  const { withHeader, withoutHeader, since, unsettled, afterFirstHeader } = report;
+  heading(
+    `${AUTH_HEADER}: ${counted(withHeader, 'record has', 'records have')} the header, and ${counted(withoutHeader, 'lacks', 'lack')} it.`,
+  );
+  if (withoutHeader === 0) return;
+  const offsets = Object.entries(since).map(([partition, offset]) => `${partition}: ${offset}`);
+  show("  To let readers accept those, add this to the topic's authenticate:");
+  show(`    since: { ${offsets.join(', ')} }`);
+  if (unsettled.length > 0)
+    show(
+      `  The last record of partition ${unsettled.join(', ')} has none. These offsets hold only if every writer signs by now.`,
+    );
+  if (afterFirstHeader > 0)
+    show(
+      `  ${counted(afterFirstHeader, 'of them lies', 'of them lie')} after a signed record. If every writer was signing by then, do not exempt those: they may be forged.`,
+    );
 }
 
 export function printReport(result: ReturnType<typeof reportOf>, ifClean = 'No findings.'): void {
@@ -141,6 +177,7 @@ export function printReport(result: ReturnType<typeof reportOf>, ifClean = 'No f
     );
     if (keys.length > KEYS_SHOWN) show(`… and ${number(keys.length - KEYS_SHOWN)} more, which --json lists.`);
   }
+  if (result.authentication) printAuthentication(result.authentication);
   heading(findings.length > 0 ? `${counted(findings.length, 'finding')}:` : ifClean);
   for (const { message, ranges } of findings) {
     const where = `${file === undefined ? 'partition:offset' : 'line'} ${rangesText(ranges)}`;
@@ -152,12 +189,12 @@ export function printReport(result: ReturnType<typeof reportOf>, ifClean = 'No f
 
 /** Prints the report, and sets the exit status to 1 if it has findings. */
 export function showAudit(
-  tally: Tally,
+  auditor: Auditor,
   topic: string,
   file: string | undefined,
   options: { json?: boolean },
 ): void {
-  const result = reportOf(tally, topic, file);
+  const result = reportOf(auditor, topic, file);
   if (!result.ok) process.exitCode = 1;
   report(options, result, () => printReport(result));
   if (result.records === 0) warn(`${file ?? topic} holds no records.`);

@@ -38,7 +38,7 @@ async function auditFile(auditor: Auditor, file: string): Promise<void> {
 export async function audit(options: AuditOptions): Promise<void> {
   const { topic, file, subject } = options;
   const services = file === undefined ? (['registry', 'kafka'] as const) : (['registry'] as const);
-  const tally = await withoutKeys(options, services, async (engine, config) => {
+  const finished = await withoutKeys(options, services, async (engine, config) => {
     const auditor = new Auditor(engine, topic, subject);
     await auditor.start();
     if (file === undefined)
@@ -46,7 +46,7 @@ export async function audit(options: AuditOptions): Promise<void> {
         scanTopic(kafka, topic, (batch) => auditor.addBatch(batch)),
       );
     else await auditFile(auditor, file);
-    return auditor.tally;
+    return auditor;
   });
-  showAudit(tally, topic, file === '-' ? 'stdin' : file, options);
+  showAudit(finished, topic, file === '-' ? 'stdin' : file, options);
 }

@@ -7,7 +7,7 @@ import { withoutKeys } from '../../keyless';
 import { printTable, report, show, warn } from '../../output';
 import { faultOf, heading, type Status, statusCell, survey, totalsOf } from '../../survey';
 import { ciphersOf, missingCipherKeks, printCiphers } from './derived';
-import { type Finding, patternsUsed, unusedPatterns, warningsOf } from './findings';
+import { type Finding, headerFindings, patternsUsed, unusedPatterns, warningsOf } from './findings';
 import { type CheckOptions, distinct, errorsOf, lineOf, printSchema, summaryOf } from './run';
 import { Checker } from './schemas';
 import { missingDirectory } from './tenants';
@@ -86,7 +86,11 @@ export async function checkAll(files: readonly string[], options: CheckOptions):
       const results = await survey('subject', names, SUBJECTS_AT_ONCE, (name) =>
         resultOf(engine, name, keks),
       );
-      const ofSettings = [...unusedIn(engine, results), ...missingCipherKeks(engine, keks)];
+      const ofSettings = [
+        ...unusedIn(engine, results),
+        ...missingCipherKeks(engine, keks),
+        ...headerFindings(engine, keks),
+      ];
       return {
         results,
         ciphers: ciphersOf(engine),

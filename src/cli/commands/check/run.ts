@@ -23,6 +23,7 @@ import {
   findingOf,
   missingKeks,
   patternsUsed,
+  headerFindings,
   topicRefusals,
   unusedPatterns,
   warningsOf,
@@ -112,7 +113,8 @@ async function examine(engine: Engine, files: readonly string[], options: CheckO
   const schemas = [...new Set(checker.loaded.map(({ write }) => write.schema))];
   const used = (): string[] => schemas.flatMap((schema) => patternsUsed(engine, schema));
   if (judgesPatterns) errors.push(...unusedPatterns(engine, used()));
-  errors.push(...missingCipherKeks(engine, kekNamesOf(options.config)));
+  const keks = kekNamesOf(options.config);
+  errors.push(...missingCipherKeks(engine, keks), ...headerFindings(engine, keks));
   const warnings = [...exposed, ...checked.flatMap(warningsOf), ...missingDirectory(engine, options.config)];
   return {
     checked,

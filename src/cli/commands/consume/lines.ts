@@ -1,9 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import type { RawRecord, RecordBatch } from '../../../broker/topic-reader';
-import { engineOf } from '../../../engine';
+import { type Engine, engineOf } from '../../../engine';
 import type { TagSealError } from '../../../errors';
 import type { TagSeal } from '../../../index';
 import type { Part } from '../../../values/message';
+import type { OpenedHeaders } from '../../../values/sealed';
 import { jsonLine } from '../../record-json';
 import { onOneLine } from '../../terminal';
 
@@ -16,7 +17,7 @@ export interface LineOptions {
 type Line = { text: string; error?: undefined } | { error: TagSealError };
 
 /** Bytes that no schema describes, for JSON. */
-function shown(bytes: Buffer | string | null | undefined): unknown {
+function shown(bytes: unknown): unknown {
   if (!Buffer.isBuffer(bytes)) return bytes ?? null;
   return isUtf8(bytes) ? bytes.toString() : { $base64: bytes.toString('base64') };
 }
@@ -27,27 +28,32 @@ function rawLine(bytes: Buffer | null): string {
   return typeof text === 'string' && onOneLine(text) === text ? text : JSON.stringify(text);
 }
 
+function headersText(headers: OpenedHeaders): string {
+  const named = Object.entries(headers).map(([name, given]) => [
+    name,
+    Array.isArray(given) ? given.map(shown) : shown(given),
+  ]);
+  return JSON.stringify(Object.fromEntries(named));
+}
+
 function around(
   partition: number,
   { offset, timestamp, headers }: RawRecord,
   key: string,
   value: string,
+  opened: OpenedHeaders | undefined,
 ): string {
-  const named = Object.entries(headers).map(([name, given]) => [
-    name,
-    Array.isArray(given) ? given.map(shown) : shown(given),
-  ]);
+  const more = opened ? `,"openedHeaders":${headersText(opened)}` : '';
   const about = `"partition":${partition},"offset":${offset},"timestamp":${timestamp ?? null}`;
-  return `{${about},"key":${key},"headers":${JSON.stringify(Object.fromEntries(named))},"value":${value}}`;
+  return `{${about},"key":${key},"headers":${headersText(headers)}${more},"value":${value}}`;
 }
 
-/** The line to print for each record of a batch, or why there is none. */
-export async function linesOfBatch(
-  seal: TagSeal,
-  { partition, records }: RecordBatch,
+async function linesOf(
+  engine: Engine,
+  partition: number,
+  records: readonly RawRecord[],
   options: LineOptions,
 ): Promise<Line[]> {
-  const engine = engineOf(seal);
   const { topic, subject, envelope } = options;
 
   async function read(part: Part): Promise<Line[]> {
@@ -66,9 +72,27 @@ export async function linesOfBatch(
 
   const values = await read('value');
   if (!envelope) return values;
+  const channel = engine.channels.of(topic);
+  const allHeaders = await (channel.headerPolicy && engine.headers.open(channel, records));
   return (await read('key')).map((key, index) => {
-    const value = values[index]!;
+    const [value, headers] = [values[index]!, allHeaders?.[index]];
     if (value.error) return value;
-    return key.error ? key : { text: around(partition, records[index]!, key.text, value.text) };
+    if (key.error) return key;
+    if (headers?.error) return { error: headers.error };
+    return { text: around(partition, records[index]!, key.text, value.text, headers?.value) };
+  });
+}
+
+/** The line to print for each record of a batch, or why there is none. */
+export async function linesOfBatch(
+  seal: TagSeal,
+  { partition, records }: RecordBatch,
+  options: LineOptions,
+): Promise<Line[]> {
+  const engine = engineOf(seal);
+  return engine.readAuthentic(options.topic, records, {
+    partition,
+    read: (authentic) => linesOf(engine, partition, authentic, options),
+    refused: (error): Line => ({ error }),
   });
 }

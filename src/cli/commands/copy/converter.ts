@@ -1,15 +1,14 @@
 import type { Message } from 'kafkajs';
 import type { RawRecord, RecordBatch } from '../../../broker/topic-reader';
 import type { Engine } from '../../../engine';
-import { isSchemaHeader } from '../../../registry/framing';
-import type { Headers } from '../../../values/message';
+import type { TagSealError } from '../../../errors';
 import { CommandError, messageOf } from '../../failure';
 import { offerDropping } from '../../input/options';
 import { counted, noteFault, warn } from '../../output';
+import { type Copy, HeaderCopier } from './header-copier';
 import { PartCopier } from './part-copier';
 import type { Route } from './partition-writer';
 
-const EMPTY = Buffer.alloc(0);
 const TENANTS_NAMED = 10;
 
 /** The copies of a batch's records before offset `next`. With `failure`, that record could not be copied. */
@@ -18,6 +17,8 @@ interface Converted {
   next: bigint;
   failure?: Error;
 }
+
+type Copied = Copy | { errors: TagSealError[] };
 
 /** Turns the source's records into the destination's messages. */
 export class Converter {
@@ -29,6 +30,7 @@ export class Converter {
   #partitions = Infinity;
   readonly #keys: PartCopier;
   readonly #values: PartCopier;
+  readonly #headers: HeaderCopier;
 
   constructor(
     private readonly engine: Engine,
@@ -48,6 +50,7 @@ export class Converter {
     };
     this.#keys = new PartCopier(engine, route, 'key', losses);
     this.#values = new PartCopier(engine, route, 'value', losses);
+    this.#headers = new HeaderCopier(engine, route, losses.warn);
   }
 
   /** Each message once. */
@@ -72,6 +75,7 @@ export class Converter {
   async check(): Promise<void> {
     await this.#values.check();
     await this.#keys.check();
+    this.#headers.check();
   }
 
   /** Takes the two topics' partition counts. Throws if records could not keep their partitions. */
@@ -86,10 +90,14 @@ export class Converter {
 
   async convert({ partition, records, next }: RecordBatch): Promise<Converted> {
     const { repartition, skipBad } = this.options;
-    const [keys, values] = [await this.#keys.copy(records), await this.#values.copy(records)];
+    const copies = await this.engine.readAuthentic(this.route.from, records, {
+      partition,
+      read: (authentic) => this.#copy(authentic),
+      refused: (error): Copied => ({ errors: [error] }),
+    });
     const messages: Message[] = [];
     for (const [index, record] of records.entries()) {
-      const [key, value] = [keys[index]!, values[index]!];
+      const copy = copies[index]!;
       const at = (why: string): string =>
         `${this.route.from}, partition ${partition}, offset ${record.offset}: ${why}`;
       const stop = (why: string): Converted => ({
@@ -97,8 +105,8 @@ export class Converter {
         next: BigInt(record.offset),
         failure: new CommandError(at(why)),
       });
-      if ('error' in key || 'error' in value) {
-        const errors = [key, value].flatMap((copy) => ('error' in copy ? copy.error : []));
+      if ('errors' in copy) {
+        const { errors } = copy;
         const source = this.engine.channels.of(this.route.from);
         const faults = await Promise.all(errors.map((each) => this.engine.blame.faultOutside(each, source)));
         const fatal = faults.find((fault) => fault !== undefined);
@@ -118,39 +126,36 @@ export class Converter {
           this.skippedByTenant.set(tenant, (this.skippedByTenant.get(tenant) ?? 0) + 1);
         this.skipped++;
         noteFault('skipped', at(messageOf(errors[0])));
-      } else if (!repartition && record.key && !(key.bytes && record.key.equals(key.bytes))) {
+      } else if (!repartition && record.key && !(copy.key && record.key.equals(copy.key))) {
         return stop(
           "The key's bytes would change, so producers would look for it in another partition. Add --repartition to place each record by its new key.",
         );
       } else {
         messages.push({
-          partition: repartition && key.bytes ? undefined : partition % this.#partitions,
-          key: key.bytes,
-          value: value.bytes,
-          timestamp: record.timestamp,
-          headers: { ...this.#headersOf(record), ...key.headers, ...value.headers },
+          ...copy,
+          partition: repartition && copy.key ? undefined : partition % this.#partitions,
         });
       }
     }
     return { messages, next };
   }
 
-  /** Whether the header would name the wrong schema for bytes that are framed anew. */
-  #isStale(name: string): boolean {
-    return [this.#keys, this.#values].some(
-      ({ isRewritten, part }) => isRewritten && isSchemaHeader(name, part),
-    );
-  }
-
-  #headersOf({ headers }: RawRecord): Headers {
-    const filled = (value: Buffer | string | null | undefined): Buffer | string => {
-      if (value == null)
-        this.#warn('Headers whose value is null get an empty one, since kafkajs cannot write null.');
-      return value ?? EMPTY;
-    };
-    const kept = Object.entries(headers).filter(([name]) => !this.#isStale(name));
-    return Object.fromEntries(
-      kept.map(([name, value]) => [name, Array.isArray(value) ? value.map(filled) : filled(value)]),
-    );
+  /** The copies of records that have been verified, each still in its record's partition. */
+  async #copy(records: readonly RawRecord[]): Promise<Copied[]> {
+    const [keys, values] = [await this.#keys.copy(records), await this.#values.copy(records)];
+    const allHeaders = await this.#headers.open(records);
+    const drafts = records.map(({ timestamp }, index): Copied => {
+      const [key, value, own] = [keys[index]!, values[index]!, allHeaders[index]!];
+      if ('error' in key || 'error' in value || 'error' in own)
+        return { errors: [key, value, own].flatMap((each) => ('error' in each ? each.error : [])) };
+      const headers = { ...own.headers, ...key.headers, ...value.headers };
+      return { key: key.bytes, value: value.bytes, timestamp, headers };
+    });
+    const good = drafts.filter((draft): draft is Copy => !('errors' in draft));
+    const completed = (await this.#headers.complete(good)).values();
+    return drafts.map((draft) => {
+      const copy = 'errors' in draft ? draft : completed.next().value!;
+      return 'error' in copy ? { errors: [copy.error] } : copy;
+    });
   }
 }

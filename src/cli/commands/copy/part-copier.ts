@@ -40,7 +40,7 @@ interface Writing {
 /** Opens the keys or the values of one topic, and seals them for another. */
 export class PartCopier {
   /** If not, the bytes pass as they are, sealed or clear. */
-  readonly isRewritten: boolean;
+  private readonly isRewritten: boolean;
   readonly #from: Channel;
   readonly #to: Channel;
   /** The source, accepting clear values unless its settings say otherwise: they are what a copy is for. */
@@ -54,7 +54,7 @@ export class PartCopier {
   constructor(
     private readonly engine: Engine,
     route: Route,
-    readonly part: Part,
+    private readonly part: Part,
     private readonly losses: Losses,
   ) {
     const from = engine.channels.of(route.from, part);

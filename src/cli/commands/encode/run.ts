@@ -24,6 +24,7 @@ export async function encode(file: string | undefined, options: EncodeOptions): 
   const { topic, subject, schemaId, messageType, skipBad } = options;
   const writeOptions = { subject, schemaId, messageType };
   await withSeal(options, async (seal) => {
+    engineOf(seal).channels.of(topic).headerPolicy?.refuseWithoutHeaders('write', 'Use tagseal produce.');
     offerDropping(engineOf(seal), options);
     const schema = await inputSchemaOf(seal, topic, writeOptions);
     const source = await openSource(file, options.encoding);
@@ -41,6 +42,7 @@ export async function encode(file: string | undefined, options: EncodeOptions): 
 export async function decode(file: string | undefined, options: DecodeOptions): Promise<void> {
   const { topic, subject, skipBad } = options;
   await withSeal(options, async (seal) => {
+    engineOf(seal).channels.of(topic).headerPolicy?.refuseWithoutHeaders('read', 'Use tagseal consume.');
     const source = await openSource(file);
     const lines = deserializeRows(seal, topic, { subject }, readEncoded(source));
     await printing('record', (deliver) => deliverRows(source, lines, { verb: 'decoded', skipBad, deliver }));

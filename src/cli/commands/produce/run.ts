@@ -1,6 +1,6 @@
 import type { Kafka, Message } from 'kafkajs';
 import { inChunks } from '../../../broker/chunks';
-import { engineOf } from '../../../engine';
+import { type Engine, engineOf } from '../../../engine';
 import type { TagSeal } from '../../../index';
 import type { Headers } from '../../../values/message';
 import { withKafka } from '../../cluster';
@@ -44,12 +44,10 @@ async function* after<T>(batches: AsyncIterable<T[]>, count = 0): AsyncGenerator
 /** A topic without a schema takes each line as it stands. */
 function rawEncoder(seal: TagSeal, { topic, key, resumeAfter }: ProduceOptions): Encoder {
   if (key !== undefined) throw new UsageError(`--key needs a schema, and '${topic}' is raw.`);
+  for (const part of ['key', 'value'] as const) engineOf(seal).channels.of(topic, part).checkWritable();
   return async function* (source) {
-    for await (const lines of after(linesOf(source.text), resumeAfter)) {
-      const values = lines.map(({ text }) => ({ value: text }));
-      const messages = await engineOf(seal).messages.encode(topic, values);
-      yield lines.map(({ line }, index) => ({ line, item: messages[index]! }));
-    }
+    for await (const lines of after(linesOf(source.text), resumeAfter))
+      yield lines.map(({ line, text }) => ({ line, item: { value: text } }));
   };
 }
 
@@ -82,13 +80,28 @@ async function schemaEncoder(seal: TagSeal, options: ProduceOptions): Promise<En
   };
 }
 
-/** Completes the messages, and cuts the batches so that each is one send and the tally stays exact. */
+/** Gives each message the headers of `--header`, and then seals and signs as the topic's settings ask. */
+async function* withHeaders(
+  engine: Engine,
+  batches: AsyncIterable<Row<Message>[]>,
+  { topic, header = [] }: ProduceOptions,
+): AsyncGenerator<Row<Message>[]> {
+  const channel = engine.channels.of(topic);
+  const headers = Object.create(null) as Record<string, string[]>;
+  for (const [name, value] of header) (headers[name] ??= []).push(value);
+  for await (const rows of batches) {
+    const messages = rows.flatMap((row) => ('item' in row ? row.item : []));
+    for (const message of messages) message.headers = { ...headers, ...message.headers };
+    if (channel.headerPolicy) await engine.headers.complete(channel, messages);
+    yield rows;
+  }
+}
+
+/** Cuts the batches so that each is one send and the tally stays exact. */
 async function* inSends(
   batches: AsyncIterable<Row<Message>[]>,
   options: ProduceOptions,
 ): AsyncGenerator<Row<Outgoing>[]> {
-  const headers = Object.create(null) as Record<string, string[]>;
-  for (const [name, value] of options.header ?? []) (headers[name] ??= []).push(value);
   const sends = (messages: Outgoing[]): Row<Outgoing>[][] =>
     [...inChunks(messages)].map((chunk) => chunk.map((item) => ({ line: item.line, item })));
   let number = options.resumeAfter ?? 0;
@@ -99,7 +112,6 @@ async function* inSends(
       if ('item' in row)
         good.push({
           ...row.item,
-          headers: { ...headers, ...row.item.headers },
           partition: options.partition,
           line: row.line,
           row: number,
@@ -139,7 +151,7 @@ async function send(seal: TagSeal, kafka: Kafka, options: ProduceOptions, file?:
   };
   try {
     await sender.connect();
-    await deliverRows(source, inSends(encode(source), options), {
+    await deliverRows(source, inSends(withHeaders(engineOf(seal), encode(source), options), options), {
       verb: 'sent',
       skipBad,
       deliver: (messages) => stop.step(() => sendCounted(messages)),

@@ -3,6 +3,7 @@ import type { Channel, Engine, Reading, ReadPlan } from '../../../engine';
 import { TagSealError } from '../../../errors';
 import type { RecordType } from '../../../formats/format';
 import { Mismatch } from '../../../formats/mismatch';
+import { KeptFailures } from '../../../util/failures';
 import type { Members } from '../../../util/objects';
 import type { Part } from '../../../values/message';
 import { Sealed } from '../../../values/sealed';
@@ -37,6 +38,10 @@ function headersOf({ headers }: RawRecord): Members[] {
     [values].flat().map((value) => ({ key, value: typeof value === 'string' ? Buffer.from(value) : value })),
   );
 }
+
+const throwing = (error: TagSealError) => (): never => {
+  throw error;
+};
 
 /** Turns a topic's records into rows. */
 export class RowSource {
@@ -82,6 +87,15 @@ export class RowSource {
 
   /** For each record a function that gives its row, or throws why there is none. Call them in order. */
   async read({ partition, records }: RecordBatch): Promise<(() => ShapedRow)[]> {
+    return this.#engine.readAuthentic(this.#channels.value.topic, records, {
+      partition,
+      read: (authentic) => this.#read(partition, authentic),
+      refused: throwing,
+    });
+  }
+
+  async #read(partition: number, given: readonly RawRecord[]): Promise<(() => ShapedRow)[]> {
+    const [records, faults] = await this.#withHeadersSealed(given);
     const readPart = async (part: Part): Promise<Reading[]> => {
       const channel = this.#channels[part];
       if (channel.isRaw) return [];
@@ -92,11 +106,21 @@ export class RowSource {
     const values = await readPart('value');
     return records.map((record, index) => () => {
       try {
+        if (faults.has(index)) throw faults.errors.get(index)!;
         return this.#row(partition, record, keys[index], values[index]);
       } catch (error) {
         throw Mismatch.toError(error);
       }
     });
+  }
+
+  /** The column of headers has no KEK, so a tagged header that the topic holds in clear is sealed on the way. */
+  async #withHeadersSealed(records: readonly RawRecord[]): Promise<[readonly RawRecord[], KeptFailures]> {
+    const [channel, faults] = [this.#channels.value, new KeptFailures()];
+    if (!channel.headerPolicy) return [records, faults];
+    const copies = records.map((record) => ({ ...record }));
+    await this.#engine.headers.seal(channel, copies, faults);
+    return [copies, faults];
   }
 
   /** The fault behind a record's error, unless the record itself is bad. */

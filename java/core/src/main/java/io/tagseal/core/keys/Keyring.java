@@ -150,8 +150,8 @@ public final class Keyring {
 
   private Unwrapped load(String id, boolean asRoot) {
     StoredKey stored = loader.live(id);
-    boolean isForCipher = stored.domain().startsWith("tagseal.fpe/");
-    if (isForCipher || stored.mode().equals("root") != asRoot || asRoot && stored.root() != null) {
+    boolean sealsNoValue = stored.domain().startsWith("tagseal.fpe/") || stored.domain().startsWith("tagseal.auth/");
+    if (sealsNoValue || stored.mode().equals("root") != asRoot || asRoot && stored.root() != null) {
       throw DECRYPT_FAILED.error("The key " + id + " is not of the kind that is needed here.");
     }
     Unwrapped root = stored.root() == null ? null : root(stored.root());

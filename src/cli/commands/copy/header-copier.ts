@@ -1,0 +1,108 @@
+import type { Message } from 'kafkajs';
+import type { RawRecord } from '../../../broker/topic-reader';
+import type { Channel, Engine } from '../../../engine';
+import { TagSealError } from '../../../errors';
+import { isSchemaHeader } from '../../../registry/framing';
+import { setMember } from '../../../util/objects';
+import { AUTH_HEADER } from '../../../values/auth-header';
+import type { Headers, Part } from '../../../values/message';
+import { Sealed } from '../../../values/sealed';
+import { writeEach } from '../../rows';
+import type { Route } from './partition-writer';
+
+const EMPTY = Buffer.alloc(0);
+
+export type Outcome<T> = T | { error: TagSealError };
+export type Copy = Message & { key: Buffer | null; value: Buffer | null; headers: Headers };
+
+/** Carries a record's headers to its copy: seals those that the destination tags, and signs the copy if it asks. */
+export class HeaderCopier {
+  readonly #from: Channel;
+  readonly #to: Channel;
+
+  constructor(
+    private readonly engine: Engine,
+    route: Route,
+    private readonly warn: (message: string) => void,
+  ) {
+    this.#from = engine.channels.of(route.from);
+    this.#to = engine.channels.of(route.to);
+  }
+
+  get #signs(): boolean {
+    return this.#to.headerPolicy?.authentication?.onlyForwards === false;
+  }
+
+  /** Throws what would stop every record, and warns of what the copy gains or loses. */
+  check(): void {
+    const [from, to] = [this.#from, this.#to];
+    to.headerPolicy?.checkSpelling();
+    const isVerified = from.headerPolicy?.verifies === true;
+    if (isVerified && !to.headerPolicy?.authentication)
+      this.warn(
+        `'${from.topic}' has authenticate and '${to.topic}' does not, so no reader will verify the copies.`,
+      );
+    if (!isVerified && this.#signs)
+      this.warn(
+        `'${from.topic}' has no authenticate, so its records are signed for '${to.topic}' as they are found.`,
+      );
+  }
+
+  /** The headers to send for each record, before any is sealed. */
+  async open(records: readonly RawRecord[]): Promise<Outcome<{ headers: Headers }>[]> {
+    const [from, to] = [this.#from, this.#to];
+    // A raw destination takes sealed headers as it takes sealed fields: unchanged.
+    const tagged = to.isRaw ? undefined : to.headerPolicy;
+    const toOpen = records.map(({ headers }) => ({
+      headers: Object.fromEntries(
+        Object.entries(headers).filter(([name]) => tagged?.tagOf(name) !== undefined),
+      ),
+    }));
+    const lenient = from.policy.plaintext ? from : from.with({ plaintext: 'accept' });
+    const opened = from.headerPolicy && tagged && (await this.engine.headers.open(lenient, toOpen));
+    return records.map((record, index) => {
+      const { value, error = this.#ifUnverified(record) } = opened?.[index] ?? {};
+      return error ? { error } : { headers: this.#kept({ ...record.headers, ...value }) };
+    });
+  }
+
+  async complete(copies: Copy[]): Promise<Outcome<Copy>[]> {
+    if (!this.#to.headerPolicy || copies.length === 0) return copies;
+    const completed = async (some: Copy[]): Promise<Copy[]> => {
+      // If one fails, the others are tried again as they were.
+      const own = some.map((copy) => ({ ...copy }));
+      await this.engine.headers.complete(this.#to, own);
+      return own;
+    };
+    return writeEach(copies, completed, ({ retriable }) => retriable);
+  }
+
+  /** Such a record is a dead letter, or its topic's entry is missing. To sign it unchecked could launder a forgery. */
+  #ifUnverified({ headers }: RawRecord): TagSealError | undefined {
+    if (!this.#signs || this.#from.headerPolicy?.verifies || headers[AUTH_HEADER] === undefined)
+      return undefined;
+    const { topic } = this.#from;
+    const message = `The record has a ${AUTH_HEADER} header, and cannot be signed anew before that is verified. Give '${topic}' the setting authenticate, with as if it holds another topic's records.`;
+    return new TagSealError('RECORD_UNAUTHENTIC', message, { topic });
+  }
+
+  /** Whether the header speaks of bytes that the copy no longer has. */
+  #isStale(name: string): boolean {
+    const isRewritten = (part: Part): boolean => !this.engine.channels.of(this.#to.topic, part).isRaw;
+    if (name === AUTH_HEADER) return isRewritten('value');
+    return (['key', 'value'] as const).some((part) => isRewritten(part) && isSchemaHeader(name, part));
+  }
+
+  #kept(headers: Record<string, unknown>): Headers {
+    const filled = (value: unknown): Buffer | string => {
+      if (value == null)
+        this.warn('Headers whose value is null get an empty one, since kafkajs cannot write null.');
+      return value instanceof Sealed ? value.toString() : ((value as Buffer | string | null) ?? EMPTY);
+    };
+    const kept: Headers = {};
+    for (const [name, value] of Object.entries(headers))
+      if (!this.#isStale(name))
+        setMember(kept, name, Array.isArray(value) ? value.map(filled) : filled(value));
+    return kept;
+  }
+}

@@ -1,0 +1,70 @@
+// A topic's settings `authenticate` and `headers`.
+import { z } from 'zod';
+import { byName, duration, type Duration, oneOrMore, section } from './util/check-settings';
+import { AUTH_HEADER, offsetOf } from './values/auth-header';
+
+/**
+ * Writers sign each of the topic's records in the header `tagseal.auth`, and readers refuse one that does not verify.
+ *
+ * @example { kek: 'auth', headers: ['type'] }
+ * @example { kek: 'auth', as: 'payments' }
+ */
+export interface AuthenticateSettings {
+  /** The KEK that wraps the key. Writers and readers both need it. Several, as during a move, need a `domain`. */
+  kek: string | readonly string[];
+  /** The headers to cover, beside those that name a schema. Default: none. */
+  headers?: string | readonly string[];
+  /** The name that the records were signed under, for a mirror or a dead-letter topic. Default: the topic's own. */
+  as?: string;
+  /** The line of keys to use, which no rule may share. Default: `tagseal.auth/<kek>`. */
+  domain?: string;
+  /** For each partition, the first offset that is checked. `tagseal audit` prints them. Default: 0. */
+  since?: Readonly<Record<number | string, number | bigint | string>>;
+  /** Default: 30 days. */
+  rotateEvery?: Duration;
+}
+
+const name = z.string().min(1);
+
+const headerName = name
+  .refine((given) => given !== AUTH_HEADER, 'Tagseal writes this header itself')
+  .refine((given) => !(given in Object.prototype), 'kafkajs garbles a header of this name')
+  .refine((given) => !given.includes('*'), "give each header's whole name. There is no wildcard");
+
+const offset = z
+  .custom<number | bigint | string>(
+    (given) => offsetOf(given) !== undefined,
+    'expected an offset, such as 1500',
+  )
+  .transform(String);
+
+const since = byName(offset).refine(
+  (offsets) => Object.keys(offsets).every((partition) => /^(0|[1-9]\d{0,9})$/.test(partition)),
+  'expected an offset for each partition, such as { 0: 1500, 1: 1320 }',
+);
+
+const authenticate = section({
+  kek: oneOrMore(name).refine((keks) => keks.length > 0, 'name a KEK'),
+  headers: oneOrMore(headerName).optional(),
+  as: z
+    .string()
+    .regex(/^[\w.-]{1,249}$/, "expected one topic's name")
+    .optional(),
+  domain: name.optional(),
+  since: since.optional(),
+  rotateEvery: duration.refine((ms) => ms > 0, 'must be more than zero').optional(),
+}).refine(({ kek, domain }) => kek.length < 2 || domain !== undefined, {
+  path: ['domain'],
+  message: 'needed with several KEKs. To keep the keys that a topic has, give tagseal.auth/<its KEK so far>',
+});
+
+export type Authenticate = z.output<typeof authenticate>;
+
+const tagsByHeader = byName(z.string('expected a tag').min(1)).superRefine((tags, context) => {
+  for (const header of Object.keys(tags)) {
+    const message = headerName.safeParse(header).error?.issues[0]!.message;
+    if (message) context.addIssue({ code: 'custom', path: [header], message });
+  }
+});
+
+export const headerShape = { authenticate: authenticate.optional(), headers: tagsByHeader.optional() };
