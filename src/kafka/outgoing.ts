@@ -2,7 +2,7 @@ import { TagSealError } from '../errors';
 import { KeptFailures, THROW_WITH_INDEX } from '../util/failures';
 import { isBytes, type Members } from '../util/objects';
 import { both, type Waiting } from '../util/stages';
-import { copyHeaders } from '../values/copy-headers';
+import { copyHeaders, sendable } from '../values/copy-headers';
 import type { Encoded, MessageCodec, ToEncode } from './message-codec';
 
 const NOTHING: Members = {};
@@ -120,8 +120,8 @@ export function ofSendBatch(batch: unknown, outgoing: Outgoing): void {
 function putInPlace(messages: ToEncode[], encoded: Encoded): void {
   messages.forEach((message, index) => {
     const { key, value, headers } = encoded[index]!;
-    message.value = value;
-    if (key !== undefined || message.key !== undefined) message.key = key;
+    message.value = sendable(value);
+    if (key !== undefined || message.key !== undefined) message.key = key && sendable(key);
     if (headers !== undefined) message.headers = headers;
   });
 }

@@ -1,7 +1,7 @@
 import type { TagSealError } from '../errors';
 import type { Channel } from '../policy/channel';
 import { remembered } from '../util/remembered';
-import type { Arrived, MessageHeaders } from './headers';
+import type { Arrived, MessageHeaders, Refusals } from './headers';
 import type { Services } from './services';
 
 /** For a channel that has a `headerPolicy`. */
@@ -28,20 +28,19 @@ export function readAuthentic<M extends Arrived, R>(
   messages: readonly M[],
   batch: BatchRead<M, R>,
 ): R[] | Promise<R[]> {
-  return values.headerPolicy?.verifies
-    ? verifyAndRead(services, values, messages, batch)
-    : batch.read(messages);
+  if (!values.headerPolicy?.verifies) return batch.read(messages);
+  const refusals = headersOf(services).verify(values, messages, batch.partition);
+  return Array.isArray(refusals) && !refusals.some(Boolean)
+    ? batch.read(messages)
+    : readAround(refusals, messages, batch);
 }
 
-async function verifyAndRead<M extends Arrived, R>(
-  services: Services,
-  values: Channel,
+async function readAround<M, R>(
+  verifying: Refusals | Promise<Refusals>,
   messages: readonly M[],
   batch: BatchRead<M, R>,
 ): Promise<R[]> {
-  const verifying = headersOf(services).verify(values, messages, batch.partition);
-  const refusals = Array.isArray(verifying) ? verifying : await verifying;
-  if (!refusals.some(Boolean)) return batch.read(messages);
+  const refusals = await verifying;
   const authentic = messages.filter((_, index) => !refusals[index]);
   const read = (authentic.length > 0 ? await batch.read(authentic) : []).values();
   const results: R[] = [];

@@ -15,7 +15,7 @@ import type { Failures } from '../util/failures';
 import { isBytes, isRecordLike, setMember } from '../util/objects';
 import { after } from '../util/stages';
 import { AUTH_HEADER, offsetOf } from '../values/auth-header';
-import { copyHeaders } from '../values/copy-headers';
+import { copyHeaders, sendable } from '../values/copy-headers';
 import { isSealedValue } from '../values/layout';
 import type { Headers, Message } from '../values/message';
 import { Sealed } from '../values/sealed';
@@ -77,7 +77,7 @@ function rawRecord({ topic }: Channel, value: unknown): Buffer | null {
   if (value === undefined)
     throw new TagSealError('VALUE_INVALID', 'The value is undefined. A tombstone is null.', { topic });
   const given = asGiven(topic, 'value', value) ?? null;
-  return typeof given === 'string' ? Buffer.from(given) : given;
+  return sendable(typeof given === 'string' ? Buffer.from(given) : given);
 }
 
 /** Writes the values, and then fills in the `headers` of each. If it fails, none of those has changed. */

@@ -33,6 +33,9 @@ export function isSchemaHeader(name: string, part: Part): boolean {
   return name === SCHEMA_HEADERS[part] || isApicurioHeader(name, part);
 }
 
+export const namesASchema = (header: string): boolean =>
+  isSchemaHeader(header, 'value') || isSchemaHeader(header, 'key');
+
 /** Adds to a record's error what its bytes suggest about its frame. `frame` is absent if that could not be read. */
 export function withFrameAdvice(
   error: TagSealError,

@@ -1,4 +1,5 @@
 // The header that authenticates a record. docs/formats.md specifies it.
+import { asBuffer } from '../util/objects';
 import type { Headers } from './message';
 
 export const AUTH_HEADER = 'tagseal.auth';
@@ -6,11 +7,10 @@ export const AUTH_HEADER = 'tagseal.auth';
 /** The version, the key's id, and 16 bytes in the one spelling that base64url has for them. */
 const WELL_FORMED = /^1\.[\w-]{12}\.[\w-]{21}[AQgw]$/;
 const LENGTH = 37;
-export const MAC_AT = 15;
 
 /** What stands before the MAC, which covers it too. */
 export const headOf = (keyId: string): string => `1.${keyId}.`;
-export const keyIdIn = (header: string): string => header.slice(2, MAC_AT - 1);
+export const keyIdIn = (header: string): string => header.slice(2, 14);
 
 /** The header's text, or what is wrong with it. That never quotes the header, which any writer may choose. */
 export function authHeaderIn(headers: Headers | undefined): string | { fault: string } {
@@ -21,7 +21,7 @@ export function authHeaderIn(headers: Headers | undefined): string | { fault: st
   }
   if (given === undefined) return { fault: `has no ${AUTH_HEADER} header` };
   if (given?.length === LENGTH) {
-    const text = typeof given === 'string' ? given : Buffer.from(given).toString('latin1');
+    const text = typeof given === 'string' ? given : asBuffer(given).toString('latin1');
     if (WELL_FORMED.test(text)) return text;
   }
   return { fault: `has a ${AUTH_HEADER} header that is cut short, altered, or from a later release` };

@@ -21,6 +21,7 @@ test.each([
   ['growth.js', '0', 9],
   ['memory.js', '0.01', 3],
   ['tenants.js', '20 2', 8],
+  ['authentic.js', '1', 9],
 ])(
   '%s runs, small',
   async (script, args, rows) => expect(await rowsOf(script, args)).toHaveLength(rows),

@@ -3,7 +3,7 @@ import { TagSealError } from '../../errors';
 import type { Authenticate } from '../../header-settings';
 import { authSpecOf } from '../../keys/auth-key';
 import type { KeySpec, KeyWanted } from '../../keys/key-source';
-import { isSchemaHeader } from '../../registry/framing';
+import { namesASchema } from '../../registry/framing';
 import { offsetOf } from '../../values/auth-header';
 import { folded } from '../../util/names';
 import type { Rules, SealRule } from '../rules';
@@ -11,24 +11,27 @@ import { headerSlip } from '../setting-slips';
 import type { TopicPolicy } from '../topics';
 
 const NAMES_REMEMBERED = 1000;
+const LONGEST_REMEMBERED = 200;
+
+/** Every record asks about the same few names. But any writer can add others, so only so many answers are kept. */
+function byHeader<T>(answer: (header: string) => T): (header: string) => T {
+  const known = new Map<string, { value: T }>();
+  return (header) => {
+    const entry = known.get(header);
+    if (entry) return entry.value;
+    const value = answer(header);
+    if (known.size < NAMES_REMEMBERED && header.length < LONGEST_REMEMBERED) known.set(header, { value });
+    return value;
+  };
+}
 
 /** Finds a header's entry whatever the case and the separators of its name, on which clients seldom agree. */
-class ByHeader {
-  readonly #exact: ReadonlyMap<string, string>;
-  readonly #folded: ReadonlyMap<string, string>;
-  readonly #met = new Map<string, string | undefined>();
-
-  constructor(entries: readonly (readonly [header: string, value: string])[]) {
-    this.#exact = new Map(entries);
-    this.#folded = new Map(entries.toReversed().map(([header, value]) => [folded(header), value]));
-  }
-
-  get(header: string): string | undefined {
-    if (this.#met.has(header)) return this.#met.get(header);
-    const value = this.#exact.get(header) ?? this.#folded.get(folded(header));
-    if (this.#met.size < NAMES_REMEMBERED && header.length < 200) this.#met.set(header, value);
-    return value;
-  }
+function loosely(
+  entries: readonly (readonly [header: string, value: string])[],
+): (header: string) => string | undefined {
+  const exact = new Map(entries);
+  const near = new Map(entries.toReversed().map(([header, value]) => [folded(header), value]));
+  return byHeader((header) => exact.get(header) ?? near.get(folded(header)));
 }
 
 /** One topic's `authenticate`, with its defaults filled in. */
@@ -39,7 +42,9 @@ export class Authentication {
   readonly wanted: KeyWanted;
   /** A raw topic with `as` holds another topic's records, which keep the header that they came with. */
   readonly onlyForwards: boolean;
-  readonly #listed: ByHeader;
+  /** Whether the MAC covers the header of this name. */
+  readonly covers: (header: string) => boolean;
+  readonly #listed: (header: string) => string | undefined;
   readonly #since: ReadonlyMap<number, bigint>;
 
   constructor(topic: string, settings: Authenticate, isRaw: boolean) {
@@ -47,19 +52,15 @@ export class Authentication {
     this.spec = authSpecOf(settings);
     this.wanted = { spec: this.spec };
     this.onlyForwards = isRaw && this.name !== topic;
-    this.#listed = new ByHeader((settings.headers ?? []).map((header) => [header, header]));
+    const { headers = [] } = settings;
+    this.#listed = loosely(headers.map((header) => [header, header]));
+    this.covers = byHeader((header) => headers.includes(header) || namesASchema(header));
     this.#since = new Map(Object.entries(settings.since ?? {}).map(([at, first]) => [+at, BigInt(first)]));
-  }
-
-  covers(header: string): boolean {
-    return (
-      this.#listed.get(header) === header || isSchemaHeader(header, 'value') || isSchemaHeader(header, 'key')
-    );
   }
 
   /** The listed name that this one misses by case or separators, so that it would not be covered. */
   missedBy(header: string): string | undefined {
-    const listed = this.#listed.get(header);
+    const listed = this.#listed(header);
     return listed === header ? undefined : listed;
   }
 
@@ -74,7 +75,7 @@ export class HeaderPolicy {
   readonly authentication: Authentication | undefined;
   /** The tags of the setting `headers`. */
   readonly tags: readonly string[];
-  readonly #tagsByHeader: ByHeader;
+  readonly tagOf: (header: string) => string | undefined;
 
   private constructor(
     private readonly topic: string,
@@ -85,7 +86,7 @@ export class HeaderPolicy {
   ) {
     this.authentication = authenticate && new Authentication(topic, authenticate, raw);
     this.tags = [...new Set(Object.values(headers))];
-    this.#tagsByHeader = new ByHeader(Object.entries(headers));
+    this.tagOf = loosely(Object.entries(headers));
   }
 
   /** Nothing for a topic that has neither setting. */
@@ -101,10 +102,6 @@ export class HeaderPolicy {
   /** Whether a reader has to look at a record's headers before it may use the record. */
   get verifies(): boolean {
     return (this.authentication ?? this.slips.authenticate) !== undefined;
-  }
-
-  tagOf(header: string): string | undefined {
-    return this.#tagsByHeader.get(header);
   }
 
   /** Throws `UNPROTECTED_TAG` if the tag has no rule that can seal a header. */

@@ -3,7 +3,7 @@ import { AUTH_DOMAIN, authSpecOf, isAuthKey } from '../../keys/auth-key';
 import { isCipherDomain } from '../../keys/fpe-key';
 import type { KeySpec } from '../../keys/key-source';
 import { splitTenantDomain } from '../../keys/tenant-domain';
-import { isSchemaHeader } from '../../registry/framing';
+import { namesASchema } from '../../registry/framing';
 import type { CheckedSettings } from '../../settings';
 import { isStorableName } from '../../stores/stored-key';
 
@@ -31,9 +31,7 @@ export function checkHeaderSettings({ topics }: CheckedSettings, ofRules: readon
     const why = domain && whyNotItsOwn(domain, ofRules);
     if (why)
       throw invalid(`topics.${topic}.authenticate.domain`, `'${domain}' ${why}. Give it a domain of its own`);
-    const naming = Object.keys(headers).find(
-      (name) => isSchemaHeader(name, 'key') || isSchemaHeader(name, 'value'),
-    );
+    const naming = Object.keys(headers).find(namesASchema);
     if (naming)
       throw invalid(
         `topics.${topic}.headers.${naming}`,

@@ -10,7 +10,7 @@ import type { Services } from '../services';
 import { Signer, type Source } from './signer';
 import { type Arrived, type Refusals, verify } from './verifier';
 
-export type { Arrived, HeaderReading, Source };
+export type { Arrived, Refusals };
 
 export class MessageHeaders {
   readonly #signer: Signer;

@@ -2,7 +2,7 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import type { DataKey } from '../../keys/key-source';
 import type { Authentication } from '../../policy/headers/policy';
-import { headOf, MAC_AT } from '../../values/auth-header';
+import { headOf } from '../../values/auth-header';
 import type { Headers } from '../../values/message';
 
 const MAC_BYTES = 16;
@@ -59,26 +59,24 @@ function preamble(items: readonly Item[], value: Item): Buffer {
   return bytes;
 }
 
-function macOf(key: DataKey, authentication: Authentication, message: OnWire): Buffer {
-  const { bytes } = (key.derived ??= new MacKey(key.material)) as MacKey;
-  const items = [headOf(key.id), authentication.name, message.key];
-  if (message.headers) for (const item of coveredIn(message.headers, authentication)) items.push(item);
-  const hmac = createHmac('sha256', bytes).update(preamble(items, message.value));
-  return (message.value ? hmac.update(message.value) : hmac).digest();
-}
-
 /** The text of the message's header under this key. */
 export function authHeaderFor(key: DataKey, authentication: Authentication, message: OnWire): string {
-  return headOf(key.id) + macOf(key, authentication, message).toString('base64url', 0, MAC_BYTES);
+  const { bytes } = (key.derived ??= new MacKey(key.material)) as MacKey;
+  const head = headOf(key.id);
+  const items = [head, authentication.name, message.key];
+  if (message.headers) for (const item of coveredIn(message.headers, authentication)) items.push(item);
+  const hmac = createHmac('sha256', bytes).update(preamble(items, message.value));
+  if (message.value) hmac.update(message.value);
+  // A digest as text is much cheaper than one as a Buffer.
+  return head + Buffer.from(hmac.digest('binary'), 'binary').toString('base64url', 0, MAC_BYTES);
 }
 
-/** `header` is well formed, and names `key`. */
+/** `header` is well formed, and so has the length of any other. */
 export function isAuthentic(
   key: DataKey,
   authentication: Authentication,
   message: OnWire,
   header: string,
 ): boolean {
-  const expected = macOf(key, authentication, message).subarray(0, MAC_BYTES);
-  return timingSafeEqual(expected, Buffer.from(header.slice(MAC_AT), 'base64url'));
+  return timingSafeEqual(Buffer.from(authHeaderFor(key, authentication, message)), Buffer.from(header));
 }

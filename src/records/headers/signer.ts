@@ -78,7 +78,8 @@ export class Signer {
     const signUnder = (key: DataKey): void => {
       for (const message of messages) {
         const header = authHeaderFor(key, authentication, message);
-        (message.headers = { ...message.headers })[AUTH_HEADER] = header;
+        // Adding a member to a spread copy is several times slower.
+        (message.headers = { [AUTH_HEADER]: header, ...message.headers })[AUTH_HEADER] = header;
       }
     };
     const cached = keyring.writeKeyNow(authentication.wanted);

@@ -237,6 +237,27 @@ test("JSON tags need no change to ajv's options, and a sealed value can be passe
   expect(await standIn.decode(passedOn)).toEqual(ANN);
 });
 
+test('a topic whose settings need headers is refused, however the call names it', async () => {
+  const { standIn, connect } = await both();
+  const { id } = await standIn.register(avro(MEMBER), { subject: 't-value' });
+  const bytes = await standIn.encode(id, ANN);
+  const [signing, sealing] = [{ authenticate: { kek: 'own' } }, { headers: { email: 'PII' } }].map(
+    (t) => new SchemaRegistry(connect({ topics: { t }, keks: {}, keyStore: undefined })),
+  );
+  for (const where of [undefined, { topic: 't' }]) {
+    for (const call of [
+      signing.encode(id, ANN, where),
+      sealing.encode(id, ANN, where),
+      signing.decode(bytes, where),
+    ].map(failure))
+      expect(await call).toMatchObject({
+        code: 'CONFIG_INVALID',
+        message: expect.stringContaining('sees no headers'),
+      });
+    expect(isSealed((await sealing.decode(bytes, where)).email)).toBe(true);
+  }
+});
+
 describe('without a topic', () => {
   const UNTAGGED = record('Member', [field('id', 'int'), field('email', 'string')]);
   const payloadRules = { rules: [{ payload: true, topics: ['audit'], kek: 'own' }] };

@@ -2,6 +2,8 @@
 import { glueTests } from '../glue/commands';
 import { kryptoniteExampleTests } from '../kryptonite/example';
 import { auditTests } from './audit';
+import { authenticCommandTests } from './authentic-commands';
+import { authenticWrapperTests } from './authentic-wrappers';
 import { useCluster } from './cluster';
 import { confluentRuleTests } from './confluent-rules';
 import { copyTests } from './copy';
@@ -27,6 +29,10 @@ describe.each(Object.keys(CLIENTS))('faults of the process on %s', (client) =>
   wrapperFaultTests(cluster, client),
 );
 describe.each(Object.keys(CLIENTS))('a new group on %s', (client) => newGroupTests(cluster, client));
+describe.each(Object.keys(CLIENTS))('authentic records on %s', (client) =>
+  authenticWrapperTests(cluster, client),
+);
+describe('authentic records in commands', () => authenticCommandTests(cluster));
 describe('the order of sends', () => sendOrderTests(cluster));
 describe('faults of the process in commands', () => commandFaultTests(cluster));
 describe('tagseal produce', () => produceTests(cluster));

@@ -114,7 +114,7 @@ export class RowSource {
     });
   }
 
-  /** The column of headers has no KEK, so a tagged header that the topic holds in clear is sealed on the way. */
+  /** The column of headers is not under a rule's KEK, so a tagged header that the topic holds in clear is sealed on the way. */
   async #withHeadersSealed(records: readonly RawRecord[]): Promise<[readonly RawRecord[], KeptFailures]> {
     const [channel, faults] = [this.#channels.value, new KeptFailures()];
     if (!channel.headerPolicy) return [records, faults];
