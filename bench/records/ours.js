@@ -50,9 +50,9 @@ async function tagseal(url, format, mode, kind) {
 }
 
 /** The wrappers around clients that do nothing, so that only our share is timed. */
-function wrappers(seal, topic, values, records) {
+function wrappers(seal, topic, values, records, each = []) {
   const producer = seal.producer({ send: async () => [] });
-  const messages = values.map((value) => ({ value }));
+  const messages = values.map((value, index) => ({ value, ...each[index] }));
   let handle;
   void seal
     .consumer({ run: async ({ eachBatch }) => void (handle = eachBatch) })
@@ -62,7 +62,13 @@ function wrappers(seal, topic, values, records) {
     batch: {
       topic,
       partition: 0,
-      messages: records.map((value, offset) => ({ key: null, value, offset: String(offset), headers: {} })),
+      messages: records.map((value, offset) => ({
+        key: null,
+        value,
+        offset: String(offset),
+        headers: {},
+        ...each[offset],
+      })),
       lastOffset: () => String(BATCH - 1),
     },
     ...{
@@ -76,4 +82,4 @@ function wrappers(seal, topic, values, records) {
   return { write: () => producer.send({ topic, messages }), read: () => handle(payload) };
 }
 
-module.exports = { startRegistry, tagseal };
+module.exports = { startRegistry, tagseal, wrappers };
