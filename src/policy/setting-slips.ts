@@ -5,7 +5,7 @@ import { asSeen, caseless } from '../util/names';
 import type { Part } from '../values/message';
 import { scopeTagsOf } from './scope';
 import { isHopeless, NEVER_MATCHES } from './pattern-readings';
-import { isTopicPattern, matchesTopic, nearlyMatchesTopic, topicPolicy } from './topics';
+import { isTopicPattern, nearlyMatchesTopic, topicPolicy } from './topics';
 
 /** A topic's name or pattern under which something is protected, and where the settings have it. */
 interface Protecting {
@@ -91,9 +91,15 @@ export function headerSlip(
   topic: string,
   setting: 'authenticate' | 'headers',
 ): TagSealError | undefined {
-  const missing = entriesWith(setting, settings).filter(({ pattern }) => !matchesTopic(pattern, topic));
-  if (setting === 'headers')
-    return slipAmong(missing, settings, topic, ['UNPROTECTED_TAG', 'its headers would be in clear']);
-  if (missing.length === 0 || topicPolicy(settings.topics, topic).authenticate) return undefined;
-  return slipAmong(missing, settings, topic, ['CONFIG_INVALID', 'its records would not be authenticated']);
+  const entries = entriesWith(setting, settings);
+  if (entries.length === 0) return undefined;
+  const { authenticate, headers = {} } = topicPolicy(settings.topics, topic);
+  if (setting === 'authenticate')
+    return authenticate
+      ? undefined
+      : slipAmong(entries, settings, topic, ['CONFIG_INVALID', 'its records would not be authenticated']);
+  const sealingMore = entries.filter(({ pattern }) =>
+    Object.keys(settings.topics[pattern]!.headers!).some((name) => !Object.hasOwn(headers, name)),
+  );
+  return slipAmong(sealingMore, settings, topic, ['UNPROTECTED_TAG', 'its headers would be in clear']);
 }

@@ -4,7 +4,7 @@ import { located, TagSealError } from '../../errors';
 import type { Channel } from '../../policy/channel';
 import { keyFor } from '../../policy/key-choice';
 import type { Failures } from '../../util/failures';
-import { asBuffer, type Holder, setMember } from '../../util/objects';
+import { asBuffer, type Holder, isBytes, setMember } from '../../util/objects';
 import { after, both, type Waiting } from '../../util/stages';
 import { ANY_PLACE, isSealedValue, parseText } from '../../values/layout';
 import type { Headers } from '../../values/message';
@@ -31,7 +31,7 @@ interface Tagged {
   readonly path: string;
 }
 
-/** Puts the tagged headers into `copy`, with lists of their own, and gives each of their values that is not null. */
+/** Puts the tagged headers into `copy`, with lists of their own, and gives each of their values that is text or bytes. */
 function copyTagged({ headerPolicy }: Channel, headers: Headers, copy: Holder): Tagged[] {
   const found: Tagged[] = [];
   for (const name of Object.keys(headers)) {
@@ -44,7 +44,7 @@ function copyTagged({ headerPolicy }: Channel, headers: Headers, copy: Holder): 
       list.forEach((_, key) => found.push({ holder: list as unknown as Holder, key, tag, name, path }));
     else found.push({ holder: copy, key: name, tag, name, path });
   }
-  return found.filter(({ holder, key }) => holder[key] != null);
+  return found.filter(({ holder, key }) => typeof holder[key] === 'string' || isBytes(holder[key]));
 }
 
 const misplaced = (why: string): TagSealError =>

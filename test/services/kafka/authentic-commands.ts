@@ -130,8 +130,11 @@ export function authenticCommandTests(cluster) {
     await send(plain, [{ value: order(1), headers: { email: EMAIL } }]);
     await send(topic, orders([2]));
     const [{ value, headers }] = await cluster.records(topic);
-    await cluster.send(plain, [{ key: 'forged', value, headers }]);
-    const { code, stderr } = await run(`copy --from ${plain} --to ${other}`);
+    await cluster.send(plain, [
+      { key: 'forged', value, headers },
+      { key: 'forged', value },
+    ]);
+    const { code, stderr } = await run(`copy --from ${plain} --to ${other} --skip-bad`);
     expect([code, stderr]).toEqual([
       1,
       expect.stringMatching(/signed for .* as they are found[^]*offset 1: .*cannot be signed anew/),

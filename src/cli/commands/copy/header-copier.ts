@@ -1,7 +1,7 @@
 import type { Message } from 'kafkajs';
 import type { RawRecord } from '../../../broker/topic-reader';
 import type { Channel, Engine } from '../../../engine';
-import { TagSealError } from '../../../errors';
+import { blamingSetUp, TagSealError } from '../../../errors';
 import { isSchemaHeader } from '../../../registry/framing';
 import { setMember } from '../../../util/objects';
 import { AUTH_HEADER } from '../../../values/auth-header';
@@ -50,16 +50,7 @@ export class HeaderCopier {
 
   /** The headers to send for each record, before any is sealed. */
   async open(records: readonly RawRecord[]): Promise<Outcome<{ headers: Headers }>[]> {
-    const [from, to] = [this.#from, this.#to];
-    // A raw destination takes sealed headers as it takes sealed fields: unchanged.
-    const tagged = to.isRaw ? undefined : to.headerPolicy;
-    const toOpen = records.map(({ headers }) => ({
-      headers: Object.fromEntries(
-        Object.entries(headers).filter(([name]) => tagged?.tagOf(name) !== undefined),
-      ),
-    }));
-    const lenient = from.policy.plaintext ? from : from.with({ plaintext: 'accept' });
-    const opened = from.headerPolicy && tagged && (await this.engine.headers.open(lenient, toOpen));
+    const opened = await this.#openTagged(records);
     return records.map((record, index) => {
       const { value, error = this.#ifUnverified(record) } = opened?.[index] ?? {};
       return error ? { error } : { headers: this.#kept({ ...record.headers, ...value }) };
@@ -77,13 +68,28 @@ export class HeaderCopier {
     return writeEach(copies, completed, ({ retriable }) => retriable);
   }
 
-  /** Such a record is a dead letter, or its topic's entry is missing. To sign it unchecked could launder a forgery. */
+  /** Opens the headers that both topics seal. A raw destination takes them as it takes sealed fields: unchanged. */
+  #openTagged(records: readonly RawRecord[]): ReturnType<Engine['headers']['open']> {
+    const [from, { headerPolicy, isRaw }] = [this.#from, this.#to];
+    if (!from.headerPolicy || !headerPolicy || isRaw) return undefined;
+    const toOpen = records.map(({ headers }) => ({
+      headers: Object.fromEntries(
+        Object.entries(headers).filter(([name]) => headerPolicy.tagOf(name) !== undefined),
+      ),
+    }));
+    return this.engine.headers.open(from.with({ plaintext: from.policy.plaintext ?? 'accept' }), toOpen);
+  }
+
+  /**
+   * Such a record is a dead letter, or its topic's entry is missing. It is not skipped either, or the copy would leave
+   * out the genuine records and sign the forgeries that have no header.
+   */
   #ifUnverified({ headers }: RawRecord): TagSealError | undefined {
     if (!this.#signs || this.#from.headerPolicy?.verifies || headers[AUTH_HEADER] === undefined)
       return undefined;
     const { topic } = this.#from;
-    const message = `The record has a ${AUTH_HEADER} header, and cannot be signed anew before that is verified. Give '${topic}' the setting authenticate, with as if it holds another topic's records.`;
-    return new TagSealError('RECORD_UNAUTHENTIC', message, { topic });
+    const message = `The record has a ${AUTH_HEADER} header, and cannot be signed anew before that is verified. Give '${topic}' the setting authenticate, with as if it holds another topic's records, and since for those that need no check.`;
+    return blamingSetUp(new TagSealError('RECORD_UNAUTHENTIC', message, { topic }));
   }
 
   /** Whether the header speaks of bytes that the copy no longer has. */
