@@ -1,6 +1,7 @@
 // A topic's settings `authenticate` and `headers`.
 import { z } from 'zod';
 import { byName, duration, type Duration, oneOrMore, section } from './util/check-settings';
+import { isRecordLike } from './util/objects';
 import { AUTH_HEADER, offsetOf } from './values/auth-header';
 
 /**
@@ -29,7 +30,11 @@ const name = z.string().min(1);
 const headerName = name
   .refine((given) => given !== AUTH_HEADER, 'Tagseal writes this header itself')
   .refine((given) => !(given in Object.prototype), 'kafkajs garbles a header of this name')
-  .refine((given) => !given.includes('*'), "give each header's whole name. There is no wildcard");
+  .refine((given) => !given.includes('*'), "give each header's whole name. There is no wildcard")
+  .refine(
+    (given) => !/[\s,;]/.test(given),
+    "expected one header's name. Give several apart, as in [type, region]",
+  );
 
 const offset = z
   .custom<number | bigint | string>(
@@ -44,7 +49,9 @@ const since = byName(offset).refine(
 );
 
 const authenticate = section({
-  kek: oneOrMore(name).refine((keks) => keks.length > 0, 'name a KEK'),
+  kek: oneOrMore(name)
+    .prefault([])
+    .refine((keks) => keks.length > 0, 'name a KEK, even if a pattern does too'),
   headers: oneOrMore(headerName).optional(),
   as: z
     .string()
@@ -67,4 +74,14 @@ const tagsByHeader = byName(z.string('expected a tag').min(1)).superRefine((tags
   }
 });
 
-export const headerShape = { authenticate: authenticate.optional(), headers: tagsByHeader.optional() };
+/** Says what a setting looks like, to someone who gave a flag, a name or a list. */
+const shaped = <T>(setting: z.ZodType<T>, expected: string): z.ZodOptional<z.ZodType<T>> =>
+  z.custom<unknown>(isRecordLike, expected).pipe(setting).optional();
+
+export const headerShape = {
+  authenticate: shaped(authenticate, 'expected settings such as { kek: auth }'),
+  headers: shaped(
+    tagsByHeader,
+    'expected a tag for each header to seal, such as { customer-email: EMAIL }. Headers to sign go under authenticate',
+  ),
+};

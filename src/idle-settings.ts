@@ -37,9 +37,20 @@ function contextForKeys(name: string, { subject }: Topic, policyOf: PolicyOf): s
   ];
 }
 
+function sinceInPattern(name: string, { authenticate }: Topic): string[] {
+  if (!name.includes('*') || !authenticate?.since) return [];
+  return [
+    `topics.${name}.authenticate.since has no effect, because offsets belong to one topic. Give that topic an entry of its own.`,
+  ];
+}
+
 /** Warnings for settings that are valid and have no effect, so that nobody relies on one. */
 export function idleSettings({ topics }: CheckedSettings, policyOf: PolicyOf): Events['warning'][] {
   return Object.entries(topics)
-    .flatMap(([name, topic]) => [...besideRaw(name, topic), ...contextForKeys(name, topic, policyOf)])
+    .flatMap(([name, topic]) => [
+      ...besideRaw(name, topic),
+      ...contextForKeys(name, topic, policyOf),
+      ...sinceInPattern(name, topic),
+    ])
     .map((message) => ({ code: 'SETTING_IGNORED', message }));
 }

@@ -32,11 +32,13 @@ function whyForeign(id: string, spec: KeySpec, listed: readonly StoredKey[]): Ta
   if (listed.some((each) => !isLive(each) || isWrappedFor(each, spec)))
     return key
       ? unauthentic(`names key ${id} of ${domain}, which has no wrap under ${kek}`, id)
-      : unauthentic(`names a key that is not in ${domain}`);
+      : unauthentic(
+          `names a key that is not in ${domain}. If the topic's KEK was changed, set authenticate.domain to the domain that it had`,
+        );
   // Every healthy record would fail like this, so none may be skipped.
   return blamingSetUp(
     unauthentic(
-      `cannot be verified: this key store has no key of ${domain} under ${kek}. Give keyStore and authenticate the writer's settings, and before the first write run: tagseal keys ensure`,
+      `cannot be verified: this key store has no key of ${domain} under ${kek}. Give keyStore and authenticate the writer's settings. If the topic's KEK was changed, set authenticate.domain to the domain that it had. Only if nothing has been signed yet, run: tagseal keys ensure`,
     ),
   );
 }

@@ -55,11 +55,14 @@ export function nearlyMatchesTopic(pattern: string, topic: string, isStrict: boo
   );
 }
 
-/** The first entry's that has one, covering the headers that any lists. `since` loosens it, so that is not inherited. */
-function authenticateOf(matching: readonly TopicPolicy[]): Authenticate | undefined {
+/** The first entry's that has one, covering the headers that any lists. Offsets belong to one topic, named by `own`. */
+function authenticateOf(
+  matching: readonly TopicPolicy[],
+  own: TopicPolicy | undefined,
+): Authenticate | undefined {
   const all = matching.flatMap(({ authenticate }) => authenticate ?? []);
   const headers = all.flatMap((each) => each.headers ?? []);
-  return all[0] && { ...all[0], headers, since: matching[0]!.authenticate?.since };
+  return all[0] && { ...all[0], headers, since: own?.authenticate?.since };
 }
 
 function headersOf(matching: readonly TopicPolicy[]): TopicPolicy['headers'] {
@@ -79,7 +82,7 @@ export function topicPolicy(topics: CheckedSettings['topics'], topic: string): T
   return {
     ...matching[0],
     key: matching.find(({ key }) => key)?.key,
-    authenticate: authenticateOf(matching),
+    authenticate: authenticateOf(matching, Object.hasOwn(topics, topic) ? topics[topic] : undefined),
     headers: headersOf(matching),
     open: matching.flatMap(({ open }) => open ?? []),
   };

@@ -82,7 +82,7 @@ test('records verify after an erasure', async () => {
   const { seal, another } = await paymentsSetUp({ visits: { authenticate: AUTHENTICATE } }, { rules });
   await seal.registerSchema('visits-value', avroOf(tagged('user', 'USER'), tagged('note', 'NOTE')));
   const records = await sent(seal, 'visits', [{ value: { user: 'ann', note: 'a cough' } }]);
-  await seal.keys.shred('ann');
+  expect((await seal.keys.shred('ann')).notErased).toEqual([]);
   const { handled } = await outcomes(another(), 'visits', records);
   expect([handled[0].value.user, isSealed(handled[0].value.note)]).toEqual(['ann', true]);
 });

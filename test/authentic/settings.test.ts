@@ -21,6 +21,9 @@ test.each([
   [{ authenticate: { kek: 'a', header: ['type'] } }, 'authenticate.header'],
   [{ authenticate: { kek: 'a', headers: [AUTH] } }, 'authenticate.headers[0]'],
   [{ authenticate: { kek: 'a', headers: ['x-*'] } }, 'authenticate.headers[0]'],
+  [{ authenticate: { kek: 'a', headers: 'type, region' } }, 'authenticate.headers[0]'],
+  [{ headers: { 'email, phone': 'PII' } }, 'headers.email, phone'],
+  [{ headers: { PII: 'email' } }, 'headers.PII'],
   [{ authenticate: { kek: 'a', as: 'pay*' } }, 'authenticate.as'],
   [{ authenticate: { kek: 'a', domain: 'PII' } }, 'authenticate.domain'],
   [{ authenticate: { kek: 'a', domain: 'PII/tenant/acme' } }, 'authenticate.domain'],
@@ -71,6 +74,15 @@ test("an exact entry drops nothing that a pattern protects, and does not take th
   }
 });
 
+test('since under a pattern exempts nothing, and gets a warning', async () => {
+  const { seal, another, warnings } = await paymentsSetUp({
+    'pay*': { authenticate: { kek: 'auth', since: { 3: 100 } } },
+  });
+  const unsigned = await sent(another({ topics: {} }), 'payments', [{ value: payment(1) }]);
+  expect((await outcomes(seal, 'payments', unsigned)).codes).toEqual(['RECORD_UNAUTHENTIC']);
+  expect(warnings.map(({ code }) => code)).toContain('SETTING_IGNORED');
+});
+
 describe.each(['Payments', 'payments-value', 'payments, refunds'])('an entry that is spelt %p', (name) => {
   test('stops writers and readers, which would otherwise not authenticate', async () => {
     const { seal, another } = await paymentsSetUp({ [name]: { authenticate: AUTHENTICATE } });
@@ -117,6 +129,20 @@ describe('commands', () => {
   ])('%s, which has no headers, refuses the topic', async (command, remedy) => {
     const result = await tagseal(command, { cwd: project({ authenticate: AUTHENTICATE }), input: 'null\n' });
     expect(result).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(remedy) });
+  });
+
+  test('a mistyped --header is not quoted', async () => {
+    const { code, stderr } = await tagseal('produce -t payments -H email:ada@example.com', {
+      cwd: project({}),
+    });
+    expect([code, stderr]).toEqual([2, 'error: --header: Expected name=value.\n']);
+  });
+
+  test('check shows what is signed and sealed', async () => {
+    const { code, stdout } = await tagseal('check payment.avsc', {
+      cwd: project({ authenticate: AUTHENTICATE, headers: { name: 'PII' } }),
+    });
+    expect([code, stdout]).toEqual([0, expect.stringMatching(/^payments +auth +type +name:PII$/m)]);
   });
 
   test('check finds a missing KEK and a header without a rule', async () => {

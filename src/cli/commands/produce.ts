@@ -1,12 +1,5 @@
-import { InvalidArgumentError } from 'commander';
 import { INPUT_OPTIONS } from '../input/options';
-import { AS_JSON, BROKERS, type Command, CONFIG, SUBJECT, wholeNumber } from '../options';
-
-function header(text: string, earlier: [string, string][] = []): [string, string][] {
-  const at = text.indexOf('=');
-  if (at < 1) throw new InvalidArgumentError('Expected name=value.');
-  return [...earlier, [text.slice(0, at), text.slice(at + 1)]];
-}
+import { AS_JSON, BROKERS, type Command, CONFIG, repeated, SUBJECT, wholeNumber } from '../options';
 
 export function addProduceCommands(program: Command): void {
   program
@@ -19,7 +12,7 @@ export function addProduceCommands(program: Command): void {
     .option(
       '-H, --header <name=value>',
       "a header for every record, in clear unless the topic's settings seal it; may be repeated",
-      header,
+      repeated,
     )
     .addOption(SUBJECT)
     .option('--schema-id <id>', "default: the subject's latest version", wholeNumber)

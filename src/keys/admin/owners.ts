@@ -1,5 +1,6 @@
 import { TagSealError } from '../../errors';
 import type { StoredKey } from '../../stores/key-store';
+import { isAuthKey } from '../auth-key';
 import { lend } from '../cache/loan';
 import { checkShape, conflict, dataShapeOf } from '../fit';
 import { keysOf } from '../guarded-store';
@@ -166,12 +167,12 @@ function leftOver(
 ): NotErased {
   const hasOwners = new Map<string, boolean>();
   for (const key of keys) {
-    if (!isLive(key) || erased.includes(key.domain)) continue;
+    if (!isLive(key) || isAuthKey(key) || erased.includes(key.domain)) continue;
     const isNamed = tenant !== undefined || isOwn(context, key);
     hasOwners.set(isNamed ? key.domain : tenantDomain(ruleDomainOf(context, key), '*'), key.mode === 'root');
   }
-  for (const { domain, perOwner, perTenant } of context.specs)
-    if (tenant !== undefined && !perTenant) hasOwners.set(domain, perOwner);
+  for (const { domain, perOwner, perTenant, purpose } of context.specs)
+    if (tenant !== undefined && !perTenant && !purpose) hasOwners.set(domain, perOwner);
   return [...hasOwners].map(([domain, isRoot]) => ({
     domain,
     reason: isRoot ? 'not selected' : 'shared keys',

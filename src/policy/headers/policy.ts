@@ -45,7 +45,8 @@ export class Authentication {
   /** Whether the MAC covers the header of this name. */
   readonly covers: (header: string) => boolean;
   readonly #listed: (header: string) => string | undefined;
-  readonly #since: ReadonlyMap<number, bigint>;
+  /** The first offset to check, by partition. */
+  readonly since: ReadonlyMap<number, bigint>;
 
   constructor(topic: string, settings: Authenticate, isRaw: boolean) {
     this.name = settings.as ?? topic;
@@ -55,7 +56,7 @@ export class Authentication {
     const { headers = [] } = settings;
     this.#listed = loosely(headers.map((header) => [header, header]));
     this.covers = byHeader((header) => headers.includes(header) || namesASchema(header));
-    this.#since = new Map(Object.entries(settings.since ?? {}).map(([at, first]) => [+at, BigInt(first)]));
+    this.since = new Map(Object.entries(settings.since ?? {}).map(([at, first]) => [+at, BigInt(first)]));
   }
 
   /** The listed name that this one misses by case or separators, so that it would not be covered. */
@@ -66,7 +67,7 @@ export class Authentication {
 
   /** Whether `since` spares the record. One whose place is not known is checked. */
   exempts(partition: number | undefined, offset: unknown): boolean {
-    const first = partition === undefined ? undefined : this.#since.get(partition);
+    const first = partition === undefined ? undefined : this.since.get(partition);
     return first !== undefined && (offsetOf(offset) ?? first) < first;
   }
 }

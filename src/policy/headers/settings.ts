@@ -19,7 +19,7 @@ function whyNotItsOwn(domain: string, ofRules: readonly KeySpec[]): string | und
 }
 
 /** Throws `CONFIG_INVALID` for what is wrong with the topics' `authenticate` and `headers`, whatever is sent. */
-export function checkHeaderSettings({ topics }: CheckedSettings, ofRules: readonly KeySpec[]): void {
+export function checkHeaderSettings({ topics, rules }: CheckedSettings, ofRules: readonly KeySpec[]): void {
   const index = ofRules.findIndex(({ domain }) => isAuthKey({ domain }));
   if (index >= 0)
     throw invalid(
@@ -31,6 +31,10 @@ export function checkHeaderSettings({ topics }: CheckedSettings, ofRules: readon
     const why = domain && whyNotItsOwn(domain, ofRules);
     if (why)
       throw invalid(`topics.${topic}.authenticate.domain`, `'${domain}' ${why}. Give it a domain of its own`);
+    const hasRule = (name: string): boolean => rules.some(({ tag }) => tag === name);
+    const swapped = Object.keys(headers).find((name) => hasRule(name) && !hasRule(headers[name]!));
+    if (swapped)
+      throw invalid(`topics.${topic}.headers.${swapped}`, "give the header's name first, and then its tag");
     const naming = Object.keys(headers).find(namesASchema);
     if (naming)
       throw invalid(

@@ -11,14 +11,14 @@ import type { Services } from '../services';
 import { authHeaderFor } from './mac';
 import { type Refusals, verify } from './verifier';
 
-/** Where a message's value comes from, unless the caller made it. `encoded` is an `encodedValue`. */
-export type Source = Origin | 'encoded' | undefined;
+/** Where a message's value comes from, unless the caller made it. `encoded` is an `encodedValue`, and `copied` is from `copy`. */
+export type Source = Origin | 'encoded' | 'copied' | undefined;
 
 type Outgoing = Message<Buffer | string>;
 
 /** Only a new value is signed. Signing bytes that were made elsewhere would turn a forgery into a genuine record. */
 function treatmentOf({ onlyForwards }: Authentication, source: Source): 'sign' | 'verify' | 'forward' {
-  if (source === 'encoded') return 'verify';
+  if (source === 'encoded' || source === 'copied') return 'verify';
   if (onlyForwards || source === 'rejected') return 'forward';
   return source === 'unverified' ? 'verify' : 'sign';
 }
@@ -26,6 +26,8 @@ function treatmentOf({ onlyForwards }: Authentication, source: Source): 'sign' |
 const REMEDIES = {
   encoded:
     'An encodedValue is never signed, so give it with the key and the headers that it was written with.',
+  copied:
+    "A raw target with authenticate.as keeps each record's own header, so give it the source's authenticate and headers.",
   unverified:
     'These bytes were consumed without being verified, so they are not signed anew. To vouch for them, send a copy: Buffer.from(value).',
 };

@@ -79,6 +79,11 @@ export function authenticCommandTests(cluster) {
     ]);
     expect([before.code, after.code, parsedLines(after.stdout).length, clean.code]).toEqual([1, 0, 9, 0]);
 
+    const far = { topics: { [topic]: { authenticate: { kek: 'dev', since: { 0: 3, 1: 99 } } } } };
+    expect(JSON.parse((await audit(far, '--json')).stdout).findings).toMatchObject([
+      { kind: 'unchecked', ranges: [{ partition: 1, from: 4, to: 98 }] },
+    ]);
+
     await send(topic, [{ partition: 1, value: order(9), headers: { email: 'in clear' } }], { topics: {} });
     const late = await audit(adopted);
     expect(late.code).toBe(1);
@@ -146,6 +151,38 @@ export function authenticCommandTests(cluster) {
     expect(parsedLines((await run(`consume -t ${other} -e`)).stdout)).toMatchObject([
       { openedHeaders: { email: EMAIL } },
     ]);
+  });
+
+  test('copy warns of whatever it signs unverified or leaves in clear', async () => {
+    const { run, send, topic, other, plain } = await world({ authenticate: { kek: 'dev', since: { 0: 1 } } });
+    await send(topic, [{ value: order(0), headers: { type: 'a', email: EMAIL } }], { topics: {} });
+    const [signed, open] = await Promise.all(
+      [other, plain].map((to) => run(`copy --from ${topic} --to ${to}`)),
+    );
+    expect(signed.stderr).toMatch(/before its since are not verified[^]*'type' is not covered/);
+    expect(open.stderr).toMatch(/tag 'EMAIL' is in clear/);
+  });
+
+  test("copy keeps a record's own header for a raw mirror, and refuses if that would not verify there", async () => {
+    const { run, send, withConfig, topic, other, plain } = await world();
+    await send(topic, [{ value: order(0), headers: { type: 'a', email: EMAIL } }]);
+    const mirror = (headers) => ({
+      ...SETTINGS,
+      raw: true,
+      authenticate: { kek: 'dev', as: topic, headers },
+    });
+    const config = withConfig({
+      topics: { [topic]: SETTINGS, [other]: mirror(['type']), [plain]: mirror([]) },
+    });
+    const [kept, refused] = await Promise.all(
+      [other, plain].map((to) => run(`copy --from ${topic} --to ${to} ${config}`)),
+    );
+    expect([kept.code, refused.code, refused.stderr]).toEqual([
+      0,
+      1,
+      expect.stringContaining('RECORD_UNAUTHENTIC'),
+    ]);
+    expect(await cluster.records(other)).toEqual(await cluster.records(topic));
   });
 
   test('archive leaves out a forgery, and holds no tagged header in clear', async () => {

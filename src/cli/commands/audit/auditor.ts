@@ -98,8 +98,9 @@ export class Auditor {
     }
   }
 
-  async addBatch({ partition, records }: RecordBatch): Promise<void> {
+  async addBatch({ partition, records, next }: RecordBatch): Promise<void> {
     for (const record of records) await this.add(record, Number(record.offset), partition);
+    this.authentication.reach(partition, next);
   }
 
   /** For a file, `offset` is the line. */

@@ -21,6 +21,8 @@ export interface AuthenticationReport {
 export class AuthenticationTally {
   /** The records that a reader with this configuration would refuse for the lack of a header. */
   readonly refused = new Count();
+  /** The offsets that `since` exempts and that no record has yet, so that a forgery there would pass. */
+  readonly ahead = new Map<number, Range>();
   readonly #lacking = new Count();
   #withHeader = 0;
   #afterFirstHeader = 0;
@@ -42,6 +44,13 @@ export class AuthenticationTally {
     if (seen.hasSeenHeader) this.#afterFirstHeader++;
     if (this.values.headerPolicy?.authentication?.exempts(partition, offset) === false)
       this.refused.add(spot);
+  }
+
+  /** The partition has been read up to `next`. */
+  reach(partition: number, next: bigint): void {
+    const first = this.values.headerPolicy?.authentication?.since.get(partition) ?? 0n;
+    if (first > next) this.ahead.set(partition, { partition, from: Number(next), to: Number(first) - 1 });
+    else this.ahead.delete(partition);
   }
 
   /** Nothing for a topic that has neither the setting nor any such header. */

@@ -3,7 +3,7 @@ import { heading } from '../../survey';
 import { AUTH_HEADER } from '../../../values/auth-header';
 import type { Likely } from '../../../values/likely';
 import type { Auditor } from './auditor';
-import type { AuthenticationReport } from './authentication';
+import type { AuthenticationReport, AuthenticationTally } from './authentication';
 import type { Count, FieldTally, PartName, Range, Tally } from './tally';
 
 const RANGES_SHOWN = 6;
@@ -11,7 +11,7 @@ const KEYS_SHOWN = 20;
 const NOUNS: Record<Likely, string> = { email: 'email address', card: 'card number', iban: 'IBAN' };
 
 interface Finding {
-  kind: 'clear' | 'damaged' | 'misplaced' | 'unreadable' | 'unauthenticated' | Likely;
+  kind: 'clear' | 'damaged' | 'misplaced' | 'unreadable' | 'unauthenticated' | 'unchecked' | Likely;
   part?: PartName;
   path?: string;
   count: number;
@@ -38,9 +38,22 @@ function findingsAt(field: FieldTally): Finding[] {
   ];
 }
 
-function unauthenticated({ count, ranges }: Count): Finding[] {
-  const message = `${counted(count, 'record')} without a ${AUTH_HEADER} header, which readers refuse`;
-  return count === 0 ? [] : [{ kind: 'unauthenticated', count, ranges, message }];
+function findingsOfHeaders({ refused, ahead }: AuthenticationTally): Finding[] {
+  const findings: Finding[] = [
+    {
+      kind: 'unauthenticated',
+      count: refused.count,
+      ranges: refused.ranges,
+      message: `${counted(refused.count, 'record')} without a ${AUTH_HEADER} header, which readers refuse`,
+    },
+    {
+      kind: 'unchecked',
+      count: ahead.size,
+      ranges: [...ahead.values()],
+      message: `since lies beyond the end of ${counted(ahead.size, 'partition')}, so readers will not verify new records`,
+    },
+  ];
+  return findings.filter(({ count }) => count > 0);
 }
 
 function blindSpotsOf(tally: Tally, isFile: boolean, authentication?: AuthenticationReport): string[] {
@@ -77,7 +90,7 @@ export function reportOf(auditor: Auditor, topic: string, file: string | undefin
   const findings = [
     ...fields.flatMap(findingsAt),
     ...unreadable,
-    ...unauthenticated(auditor.authentication.refused),
+    ...findingsOfHeaders(auditor.authentication),
   ];
   return {
     ok: findings.length === 0,
@@ -130,7 +143,7 @@ function printAuthentication(report: AuthenticationReport): void {
   );
   if (withoutHeader === 0) return;
   const offsets = Object.entries(since).map(([partition, offset]) => `${partition}: ${offset}`);
-  show("  To let readers accept those, add this to the topic's authenticate:");
+  show("  Readers accept those with this in the topic's authenticate:");
   show(`    since: { ${offsets.join(', ')} }`);
   if (unsettled.length > 0)
     show(

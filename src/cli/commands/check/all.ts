@@ -7,10 +7,11 @@ import { withoutKeys } from '../../keyless';
 import { printTable, report, show, warn } from '../../output';
 import { faultOf, heading, type Status, statusCell, survey, totalsOf } from '../../survey';
 import { ciphersOf, missingCipherKeks, printCiphers } from './derived';
-import { type Finding, headerFindings, patternsUsed, unusedPatterns, warningsOf } from './findings';
+import { type Finding, patternsUsed, unusedPatterns, warningsOf } from './findings';
 import { type CheckOptions, distinct, errorsOf, lineOf, printSchema, summaryOf } from './run';
 import { Checker } from './schemas';
 import { missingDirectory } from './tenants';
+import { headerFindings, printTopics, topicsOf } from './topics';
 
 const SUBJECTS_AT_ONCE = 8;
 
@@ -77,7 +78,7 @@ function printFindings(title: string, findings: readonly Finding[]): void {
 
 export async function checkAll(files: readonly string[], options: CheckOptions): Promise<void> {
   if (files.length > 0) throw new UsageError('--all checks the registry, and takes no files.');
-  const { results, ciphers, ofSettings, general } = await withoutKeys(
+  const { results, ciphers, topics, ofSettings, general } = await withoutKeys(
     options,
     ['registry'],
     async (engine) => {
@@ -94,6 +95,7 @@ export async function checkAll(files: readonly string[], options: CheckOptions):
       return {
         results,
         ciphers: ciphersOf(engine),
+        topics: topicsOf(engine),
         ofSettings,
         general: missingDirectory(engine, options.config),
       };
@@ -104,7 +106,7 @@ export async function checkAll(files: readonly string[], options: CheckOptions):
   const errors = [...results.flatMap((result) => result.errors), ...ofSettings];
   const warnings = [...results.flatMap((result) => result.warnings), ...general];
   process.exitCode = results.reduce((worst, each) => Math.max(worst, each.exitStatus), ofSettings[0] ? 1 : 0);
-  report(options, { ok: errors.length === 0, subjects, schemas, ciphers, errors, warnings }, () => {
+  report(options, { ok: errors.length === 0, subjects, schemas, ciphers, topics, errors, warnings }, () => {
     show(totalsOf('subject', results));
     if (results.length === 0) return;
     show();
@@ -121,6 +123,7 @@ export async function checkAll(files: readonly string[], options: CheckOptions):
     if (schemas.length > 0) show();
     schemas.forEach(printSchema);
     printCiphers(ciphers);
+    printTopics(topics);
   });
   if (results.length === 0) warn('The registry shows no subjects, so nothing was checked.');
 }

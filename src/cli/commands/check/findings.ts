@@ -113,30 +113,6 @@ export function missingKeks(all: readonly Checked[], names: readonly string[]): 
   );
 }
 
-/** What is wrong with the topics' `authenticate` and `headers`, whichever schemas are checked. */
-export function headerFindings({ settings, channels }: Engine, names: readonly string[]): Finding[] {
-  return Object.entries(settings.topics).flatMap(([topic, { authenticate, headers = {} }]) => {
-    const findings: Finding[] = [];
-    const needs = (path: string, keks: readonly string[]): void => {
-      for (const kek of keks.filter((each) => !names.includes(each))) {
-        const message = `${path} needs the KEK '${kek}', which is not under keks.${didYouMean(kek, names)}`;
-        findings.push({ code: 'CONFIG_INVALID', message });
-      }
-    };
-    needs(`topics.${topic}.authenticate`, authenticate?.kek ?? []);
-    for (const [header, tag] of Object.entries(headers)) {
-      const path = `topics.${topic}.headers.${header}`;
-      try {
-        needs(path, channels.of(topic).headerPolicy!.ruleFor(tag).spec.keks);
-      } catch (error) {
-        if (!(error instanceof TagSealError)) throw error;
-        findings.push(findingOf(path, error));
-      }
-    }
-    return findings;
-  });
-}
-
 /** What a write refuses in a topic's settings, whatever its schema. */
 export function topicRefusals({ channels }: Engine, topic: string): Finding[] {
   try {

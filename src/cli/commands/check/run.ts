@@ -23,7 +23,6 @@ import {
   findingOf,
   missingKeks,
   patternsUsed,
-  headerFindings,
   topicRefusals,
   unusedPatterns,
   warningsOf,
@@ -31,6 +30,7 @@ import {
 import { type Join, joinOf } from './join';
 import { type Checked, Checker, type SchemaOptions } from './schemas';
 import { missingDirectory } from './tenants';
+import { headerFindings, printTopics, type TopicSummary, topicsOf } from './topics';
 
 export interface CheckOptions extends CommonOptions, SchemaOptions {
   subject?: string[];
@@ -43,6 +43,7 @@ interface Outcome {
   checked: Checked[];
   join?: Join;
   ciphers?: CipherSummary[];
+  topics?: TopicSummary[];
   errors: Finding[];
   warnings: Finding[];
 }
@@ -120,6 +121,7 @@ async function examine(engine: Engine, files: readonly string[], options: CheckO
     checked,
     join,
     ciphers: ciphersOf(engine),
+    topics: topicsOf(engine),
     errors: distinct(errors),
     warnings: distinct(warnings),
   };
@@ -204,13 +206,14 @@ export async function check(given: readonly string[], options: CheckOptions): Pr
   // `--join` takes every word that follows it.
   const files = [...new Set([...given, ...(options.join?.slice(2) ?? [])])];
   checkCall(files, options);
-  const { checked, join, ciphers, errors, warnings } = await outcomeOf(files, options);
+  const { checked, join, ciphers, topics, errors, warnings } = await outcomeOf(files, options);
   const ok = errors.length === 0 && join?.matches !== false;
   const schemas = checked.map(summaryOf);
   if (!ok) process.exitCode = 1;
-  report(options, { ok, schemas, ciphers, join, errors, warnings }, () => {
+  report(options, { ok, schemas, ciphers, topics, join, errors, warnings }, () => {
     schemas.forEach(printSchema);
     printCiphers(ciphers);
+    printTopics(topics);
     if (join) {
       const verdict = `${join.left} and ${join.right} will ${join.matches ? '' : 'not '}match: ${join.reason}`;
       if (checked.length > 0) show();

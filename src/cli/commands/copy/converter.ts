@@ -131,6 +131,7 @@ export class Converter {
           "The key's bytes would change, so producers would look for it in another partition. Add --repartition to place each record by its new key.",
         );
       } else {
+        this.#headers.warnOf(record, partition);
         messages.push({
           ...copy,
           partition: repartition && copy.key ? undefined : partition % this.#partitions,

@@ -3,8 +3,10 @@ import type { RawRecord } from '../../../broker/topic-reader';
 import type { Channel, Engine } from '../../../engine';
 import { blamingSetUp, TagSealError } from '../../../errors';
 import { isSchemaHeader } from '../../../registry/framing';
+import { THROW } from '../../../util/failures';
 import { setMember } from '../../../util/objects';
 import { AUTH_HEADER } from '../../../values/auth-header';
+import { isSealedValue } from '../../../values/layout';
 import type { Headers, Part } from '../../../values/message';
 import { Sealed } from '../../../values/sealed';
 import { writeEach } from '../../rows';
@@ -48,6 +50,32 @@ export class HeaderCopier {
       );
   }
 
+  /** Warns if the record's copy is trusted more than the record was, or shows a header that should be sealed. */
+  warnOf({ offset, headers }: RawRecord, partition: number): void {
+    const [from, to] = [this.#from, this.#to];
+    if (!from.headerPolicy) return;
+    const [verified, signed] = [
+      from.headerPolicy.authentication,
+      this.#signs && to.headerPolicy!.authentication,
+    ];
+    if (signed && verified?.exempts(partition, offset))
+      this.warn(
+        `Records of '${from.topic}' before its since are not verified, and are signed for '${to.topic}' as they are found.`,
+      );
+    for (const [name, values] of Object.entries(headers)) {
+      if (signed && verified && to.policy.authenticate!.headers!.includes(name) && !verified.covers(name))
+        this.warn(
+          `The header '${name}' is not covered in '${from.topic}', and is signed for '${to.topic}' as it is found.`,
+        );
+      const tag = from.headerPolicy.tagOf(name);
+      if (tag === undefined || to.headerPolicy?.tagOf(name) !== undefined) continue;
+      if ([values].flat().some((value) => value != null && !isSealedValue(value)))
+        this.warn(
+          `A header with the tag '${tag}' is in clear in '${from.topic}', and will be written to '${to.topic}' in clear.`,
+        );
+    }
+  }
+
   /** The headers to send for each record, before any is sealed. */
   async open(records: readonly RawRecord[]): Promise<Outcome<{ headers: Headers }>[]> {
     const opened = await this.#openTagged(records);
@@ -62,7 +90,10 @@ export class HeaderCopier {
     const completed = async (some: Copy[]): Promise<Copy[]> => {
       // If one fails, the others are tried again as they were.
       const own = some.map((copy) => ({ ...copy }));
-      await this.engine.headers.complete(this.#to, own);
+      const sources = own.map(({ headers }) =>
+        !this.#signs && AUTH_HEADER in headers ? 'copied' : undefined,
+      );
+      await this.engine.headers.complete(this.#to, own, THROW, sources);
       return own;
     };
     return writeEach(copies, completed, ({ retriable }) => retriable);

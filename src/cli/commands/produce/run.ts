@@ -23,7 +23,7 @@ interface ProduceOptions extends EncodeOptions {
   key?: string;
   partition?: number;
   resumeAfter?: number;
-  header?: [name: string, value: string][];
+  header?: string[];
 }
 
 type Encoder = (source: Source) => AsyncIterable<Row<Message>[]>;
@@ -80,15 +80,25 @@ async function schemaEncoder(seal: TagSeal, options: ProduceOptions): Promise<En
   };
 }
 
+/** Commander's own error would quote the argument, which may hold a value to seal. */
+function headersOf({ header = [] }: ProduceOptions): Headers {
+  const headers = Object.create(null) as Record<string, string[]>;
+  for (const text of header) {
+    const at = text.indexOf('=');
+    if (at < 1) throw new UsageError('--header: Expected name=value.');
+    (headers[text.slice(0, at)] ??= []).push(text.slice(at + 1));
+  }
+  return headers;
+}
+
 /** Gives each message the headers of `--header`, and then seals and signs as the topic's settings ask. */
 async function* withHeaders(
   engine: Engine,
   batches: AsyncIterable<Row<Message>[]>,
-  { topic, header = [] }: ProduceOptions,
+  topic: string,
+  headers: Headers,
 ): AsyncGenerator<Row<Message>[]> {
   const channel = engine.channels.of(topic);
-  const headers = Object.create(null) as Record<string, string[]>;
-  for (const [name, value] of header) (headers[name] ??= []).push(value);
   for await (const rows of batches) {
     const messages = rows.flatMap((row) => ('item' in row ? row.item : []));
     for (const message of messages) message.headers = { ...headers, ...message.headers };
@@ -122,7 +132,13 @@ async function* inSends(
   }
 }
 
-async function send(seal: TagSeal, kafka: Kafka, options: ProduceOptions, file?: string): Promise<void> {
+async function send(
+  seal: TagSeal,
+  kafka: Kafka,
+  options: ProduceOptions,
+  headers: Headers,
+  file?: string,
+): Promise<void> {
   const { topic, skipBad } = options;
   const tally = new Tally(topic, options.resumeAfter);
   const stop = new StopNotice(() => {
@@ -151,7 +167,7 @@ async function send(seal: TagSeal, kafka: Kafka, options: ProduceOptions, file?:
   };
   try {
     await sender.connect();
-    await deliverRows(source, inSends(withHeaders(engineOf(seal), encode(source), options), options), {
+    await deliverRows(source, inSends(withHeaders(engineOf(seal), encode(source), topic, headers), options), {
       verb: 'sent',
       skipBad,
       deliver: (messages) => stop.step(() => sendCounted(messages)),
@@ -169,7 +185,8 @@ async function send(seal: TagSeal, kafka: Kafka, options: ProduceOptions, file?:
 }
 
 export function produce(file: string | undefined, options: ProduceOptions): Promise<void> {
+  const headers = headersOf(options);
   return withSeal(options, (seal, config) =>
-    withKafka(config, options, (kafka) => send(seal, kafka, options, file)),
+    withKafka(config, options, (kafka) => send(seal, kafka, options, headers, file)),
   );
 }
