@@ -3,6 +3,7 @@ import { KeptFailures, THROW_WITH_INDEX } from '../util/failures';
 import { isBytes, type Members } from '../util/objects';
 import { both, type Waiting } from '../util/stages';
 import { copyHeaders, sendable } from '../values/copy-headers';
+import { originOf, originsOfCopies } from '../values/origins';
 import type { Encoded, MessageCodec, ToEncode } from './message-codec';
 
 const NOTHING: Members = {};
@@ -37,6 +38,8 @@ function copyMessage(topic: string, given: unknown, index: number): ToEncode {
       throw invalid('needs a name as its messageType');
     copy.messageType = messageType ?? undefined;
   }
+  const origin = originOf(given as ToEncode);
+  if (origin) originsOfCopies.set(copy, origin);
   if (key !== undefined) copy.key = copyBytes(key);
   if (headers) copy.headers = copyHeaders(headers, topic);
   // A consumed message that was spread into this one has its plaintext there, and a client may log what it is given.

@@ -23,7 +23,7 @@ export interface CallOptions {
    * The message's headers. They may name its schema. A write changes them as the topic's settings ask: it adds the
    * headers of `schemaIdHeader` and `authenticate`, and seals those under `headers`. So give each message its own.
    */
-  headers?: Headers;
+  headers?: Headers | undefined;
   /** Default: what the strategy gives. */
   subject?: string;
   /** Default: the subject that the registry associates with the topic, or else `TOPIC`. */

@@ -18,10 +18,10 @@ import { AUTH_HEADER, offsetOf } from '../values/auth-header';
 import { copyHeaders, sendable } from '../values/copy-headers';
 import { isSealedValue } from '../values/layout';
 import type { Headers, Message } from '../values/message';
+import { originOf } from '../values/origins';
 import { Sealed } from '../values/sealed';
 import { headersOf, readAuthentic } from './authentic';
 import type { Arrived } from './headers';
-import { originOf } from './origins';
 import type { Incoming, Reader, Reading } from './read/reader';
 import type { OwnHeaders, Records } from './write/message-types';
 import { asGiven } from './write/messages';
@@ -103,7 +103,9 @@ export function writeWithHeaders(
   const before = forEach((index) => (headerPolicy ? copyHeaders(targets[index], topic) : {}));
   const keys = forEach((index) => (headerPolicy?.authentication ? keyToSign(each[index]!, channel) : null));
   const isRaw = channel.isRaw && headerPolicy !== undefined;
-  const sources = isRaw ? values.map(originOf) : undefined;
+  const sources = values.map((value, index) =>
+    isRaw || value === null ? originOf({ value, key: each[index]!.key }) : undefined,
+  );
   const forAll: Headers = {};
   const ownHeaders: OwnHeaders = [];
 

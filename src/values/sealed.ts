@@ -80,7 +80,7 @@ type OpenedHeader = string | Sealed | Buffer | null;
 
 /**
  * A message's sealed headers once they are read, with a list for one that repeats. Each is text, or a `Sealed` if it
- * could not be opened. Only a header that was never sealed can be bytes, if it is no UTF-8.
+ * could not be opened. It is bytes only if it is no UTF-8, as in an old record or a dead letter.
  */
 export type OpenedHeaders = Record<string, OpenedHeader | OpenedHeader[] | undefined>;
 

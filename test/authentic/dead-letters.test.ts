@@ -151,3 +151,34 @@ describe('bytes that are given as the value of a raw topic', () => {
     expect(warnings.map(({ code }) => code)).toEqual(['RECORD_NOT_SIGNED']);
   });
 });
+
+describe('a forged tombstone that is sent on as value: null', () => {
+  const topics = {
+    payments: { authenticate: AUTHENTICATE },
+    'payments.retry': { authenticate: asPayments },
+    'payments.dead': { raw: true },
+  };
+  const forged = () => [fetched({ key: 'victim', value: null })];
+
+  test('is not signed on its way from onError, or from a raw topic', async () => {
+    const { seal } = await paymentsSetUp(topics);
+    const [{ message }] = (await outcomes(seal, 'payments', forged())).refused;
+    expect(await sent(seal, 'payments.retry', [message])).toEqual(forged());
+    const [letter] = (await outcomes(seal, 'payments.dead', forged())).handled;
+    for (const call of [
+      () => sent(seal, 'payments', [letter]),
+      () => sent(seal, 'payments', [{ key: letter.key, value: null }]),
+      () => sent(seal, 'payments', [{ ...letter, key: 'victim' }]),
+      () => seal.serialize('payments', null, { key: letter.key, headers: {} }),
+    ])
+      expect((await failure(call())).code).toBe('RECORD_UNAUTHENTIC');
+  });
+
+  test("control: a service may sign its own, and pass on a schema topic's as it does the values", async () => {
+    const { seal } = await paymentsSetUp(topics);
+    const [letter] = (await outcomes(seal, 'payments.dead', forged())).handled;
+    const { handled } = await outcomes(seal, 'refunds', forged());
+    const records = await sent(seal, 'payments', [{ key: Buffer.from(letter.key), value: null }, handled[0]]);
+    expect((await outcomes(seal, 'payments', records)).handled).toHaveLength(2);
+  });
+});

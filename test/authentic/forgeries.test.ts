@@ -1,11 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { memoryStore } from 'tagseal/stores/memory';
-import { consumed } from '../kafka/recording';
+import { consumed, recordingProducer } from '../kafka/recording';
+import { samplesOf } from '../support/samples';
 import { failure } from '../support/seal';
 import {
   ALL_KEKS,
   AUTH,
   AUTHENTICATE,
+  fetched,
   forgeries,
   outcomes,
   payment,
@@ -19,6 +21,7 @@ import {
   withHeaders,
 } from './support';
 
+const AsyncFunction = (async () => {}).constructor;
 const TOPICS = { payments: { authenticate: AUTHENTICATE }, refunds: { authenticate: AUTHENTICATE } };
 const message = (n) => ({ key: `k${n}`, value: payment(n), headers: { type: 'payment' } });
 const madeUp = (record) =>
@@ -357,6 +360,24 @@ describe('since', () => {
     expect((await failure(read(reader, 'payments', old, { partition: 3, offset }))).code).toBe(
       'CONFIG_INVALID',
     );
+  });
+
+  test("the guide's sample retries an old record and a signed one", async () => {
+    const authenticate = { ...AUTHENTICATE, since };
+    const retry = { subject: 'payments-value', authenticate: { ...AUTHENTICATE, as: 'payments' } };
+    const { seal, another } = await paymentsSetUp({ payments: { authenticate }, 'payments.retry': retry });
+    const records = [
+      ...(await sent(another({ topics: {} }), 'payments', [message(1)])),
+      ...(await sent(seal, 'payments', [message(2)])),
+    ];
+    const recorder = recordingProducer();
+    const sample = new AsyncFunction('producer', 'message', samplesOf('docs/authentic-records.md', 'ts')[0]);
+    for (const each of await consumed(seal, 'payments', records))
+      await sample(seal.producer(recorder.client), each);
+    expect(await consumed(seal, 'payments.retry', recorder.sent().map(fetched))).toMatchObject([
+      { value: payment(1) },
+      { value: payment(2) },
+    ]);
   });
 
   test('it does not let an old record be sent again', async () => {

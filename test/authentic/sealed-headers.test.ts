@@ -125,6 +125,22 @@ test('listed under authenticate, one cannot be swapped between records', async (
   ]);
 });
 
+test('one that only resembles a covered name is neither signed nor opened', async () => {
+  const { seal } = await world({ authenticate: { kek: 'auth', headers: ['note'] } });
+  const [first, second] = [await send(seal, { note: 'a' }), await send(seal, { note: 'b' })];
+  expect(await openedBy(seal, withHeaders(first, { Note: second.headers.note }))).toEqual({ note: 'a' });
+  expect((await failure(send(seal, { Note: 'a' }))).code).toBe('VALUE_INVALID');
+});
+
+test('a dead-letter topic that seals headers takes any bytes in them', async () => {
+  const { seal } = await paymentsSetUp({ 'payments*': SEALING, 'payments.dead': { raw: true } });
+  const note = Buffer.from('Zo\xeb in Latin-1', 'latin1');
+  const { refused } = await outcomes(seal, 'payments', [withHeaders(await send(seal, {}), { note })]);
+  const parked = await sent(seal, 'payments.dead', [refused[0].message]);
+  expect(textOf(parked[0])).toMatch(/^Sealed1R[\w-]+$/);
+  expect((await outcomes(seal, 'payments.dead', parked)).handled[0].openedHeaders).toEqual({ note });
+});
+
 test.each([
   ['bytes that are no text', Buffer.from('secret\xff', 'latin1'), {}, 'VALUE_INVALID'],
   ['half a character', 'secret\ud800', {}, 'VALUE_INVALID'],

@@ -32,11 +32,16 @@ interface Tagged {
 }
 
 /** Puts the tagged headers into `copy`, with lists of their own, and gives each of their values that is text or bytes. */
-function copyTagged({ headerPolicy }: Channel, headers: Headers, copy: Holder): Tagged[] {
+function copyTagged(
+  { headerPolicy }: Channel,
+  headers: Headers,
+  copy: Holder,
+  isLeftOut?: (name: string) => unknown,
+): Tagged[] {
   const found: Tagged[] = [];
   for (const name of Object.keys(headers)) {
     const [given, tag] = [headers[name], headerPolicy!.tagOf(name)];
-    if (tag === undefined || given === undefined) continue;
+    if (tag === undefined || given === undefined || isLeftOut?.(name)) continue;
     const path = `headers.${name.slice(0, 100)}`;
     const list = Array.isArray(given) ? [...given] : undefined;
     setMember(copy, name, list ?? given);
@@ -50,16 +55,16 @@ function copyTagged({ headerPolicy }: Channel, headers: Headers, copy: Holder): 
 const misplaced = (why: string): TagSealError =>
   new TagSealError('VALUE_MISPLACED', `The sealed value ${why}.`);
 
-function textOf({ holder, key, path }: Tagged): string {
+/** Text, unless its bytes are no UTF-8. */
+function contentOf({ holder, key }: Tagged): string | Uint8Array {
   const given = holder[key] as string | Uint8Array;
-  if (typeof given === 'string') return given;
-  if (isUtf8(given)) return asBuffer(given).toString();
-  throw new TagSealError('VALUE_INVALID', `${path}: A sealed header must be text, or its UTF-8.`, { path });
+  return typeof given !== 'string' && isUtf8(given) ? asBuffer(given).toString() : given;
 }
 
 /**
  * Gives each message new `headers`, in which the tagged ones are sealed. One that is sealed already stays as it is. Its
- * key is compared with the tag's rule unless `isPassedOn`, since a dead letter must be kept whatever it holds.
+ * key is compared with the tag's rule, and any other must be text, unless `isPassedOn`: a dead letter must be kept
+ * whatever it holds.
  */
 export function sealHeaders(
   channel: Channel,
@@ -72,8 +77,12 @@ export function sealHeaders(
   const forwarding = new Forwarding('value');
   const add = (tagged: Tagged, index: number): void => {
     const { holder, key, tag, path } = tagged;
-    const text = textOf(tagged);
-    if (!isSealedValue(text)) {
+    const text = contentOf(tagged);
+    if (typeof text !== 'string' && !isPassedOn(index))
+      throw new TagSealError('VALUE_INVALID', `${path}: A sealed header must be text, or its UTF-8.`, {
+        path,
+      });
+    if (typeof text !== 'string' || !isSealedValue(text)) {
       const wanted = keyFor(channel.headerPolicy!.ruleFor(tag), 'value');
       toSeal.push({ ...withoutField(holder, key, text, wanted, true), index, path });
     } else if (!isPassedOn(index)) {
@@ -112,19 +121,20 @@ export function openHeaders(
   const { rules, settings, monitor, opener } = services;
   const checks = settings.strict ? new RuleChecks(services, channel) : undefined;
   const toOpen: ToOpen[] = [];
-  const add = ({ holder, key, tag, name, path }: Tagged, reading: HeaderReading): void => {
+  // No writer signs a name that only resembles a covered one, so someone else added it.
+  const isLookalike = (name: string): unknown => channel.headerPolicy!.authentication?.missedBy(name);
+  const add = (tagged: Tagged, reading: HeaderReading): void => {
+    const { holder, key, tag, name, path } = tagged;
     const [rule] = rules.sharing([tag]);
-    const given = holder[key] as string | Uint8Array;
-    const text = (holder[key] = typeof given === 'string' ? given : asBuffer(given).toString());
-    const envelope = parseText(text);
+    const content = (holder[key] = contentOf(tagged));
+    const envelope = typeof content === 'string' ? parseText(content) : undefined;
     if (!envelope && rule && channel.policy.plaintext !== 'accept') throw plaintextFound('The header');
-    // Text would lose the bytes that are no UTF-8.
-    if (!envelope) return void (typeof given === 'string' || isUtf8(given) || (holder[key] = given));
+    if (!envelope) return;
     const value: ToOpen = {
       envelope,
       opened(plain, dataKey) {
         if (envelope.place !== ANY_PLACE) throw misplaced('was sealed for a field');
-        if (typeof plain !== 'string') throw misplaced('is not text');
+        if (typeof plain !== 'string' && !isBytes(plain)) throw misplaced('is not text');
         holder[key] = plain;
         monitor.counters.fieldsOpened++;
         reading.opened?.push({ path: name, key: dataKey });
@@ -141,7 +151,7 @@ export function openHeaders(
       error: undefined,
       opened: monitor.isHeard('opened') ? [] : undefined,
     };
-    for (const tagged of copyTagged(channel, headers, reading.value)) {
+    for (const tagged of copyTagged(channel, headers, reading.value, isLookalike)) {
       try {
         add(tagged, reading);
       } catch (error) {

@@ -6,7 +6,7 @@ import type { Failures } from '../../util/failures';
 import { both, type Waiting } from '../../util/stages';
 import { AUTH_HEADER, authHeaderIn } from '../../values/auth-header';
 import type { Message } from '../../values/message';
-import type { Origin } from '../origins';
+import type { Origin } from '../../values/origins';
 import type { Services } from '../services';
 import { authHeaderFor } from './mac';
 import { type Refusals, verify } from './verifier';
@@ -29,7 +29,7 @@ const REMEDIES = {
   copied:
     "A raw target with authenticate.as keeps each record's own header, so give it the source's authenticate and headers.",
   unverified:
-    'These bytes were consumed without being verified, so they are not signed anew. To vouch for them, send a copy: Buffer.from(value).',
+    "It was consumed without being verified, so it is not signed anew. To vouch for it, send a copy of its bytes, Buffer.from(value), or of a tombstone's key.",
 };
 
 function checkNames({ headers }: Outgoing, authentication: Authentication, topic: string): void {

@@ -46,6 +46,11 @@ export function verify(
   const settle = (index: number, refusal: TagSealError | undefined): void => {
     if (refusal) refusals[index] = located(refusal, { topic });
   };
+  const adviceFor = (message: Arrived): string =>
+    authentication.since.size > 0 &&
+    ((message.partition ?? partition) === undefined || message.offset === undefined)
+      ? '. The setting since exempts only a record that is read with its partition and offset'
+      : '';
   let waiting: { index: number; header: string }[] | undefined;
   let last: { id: string; key: Verifying | undefined } | undefined;
 
@@ -53,7 +58,7 @@ export function verify(
     if (authentication.exempts(message.partition ?? partition, message.offset)) return;
     if (lack) return settle(index, lack);
     const header = authHeaderIn(message.headers);
-    if (typeof header !== 'string') return settle(index, unauthentic(header.fault));
+    if (typeof header !== 'string') return settle(index, unauthentic(header.fault + adviceFor(message)));
     const id = keyIdIn(header);
     if (last?.id !== id) last = { id, key: keys.now(id, spec) };
     if (last.key) settle(index, refusalOf(last.key, authentication, message, header));

@@ -5,9 +5,9 @@ import type { MessageSchema } from '../../kafka/options';
 import type { Channel, Channels } from '../../policy/channel';
 import type { RegisteredSchema } from '../../registry/registry';
 import type { Part } from '../../values/message';
+import { noteOrigin, type Origin } from '../../values/origins';
 import { headersOf, readAuthentic } from '../authentic';
 import { noteOpened } from '../consumed-keys';
-import { noteOrigin } from '../origins';
 import type { TopicOptions } from '../topic-options';
 import type { Blame } from './blame';
 import { announceOpened } from './opened';
@@ -25,6 +25,17 @@ function worstOf(...errors: (TagSealError | undefined)[]): TagSealError | undefi
   return errors.find((error) => error && !error.retriable) ?? errors.findLast(Boolean);
 }
 
+/** Nothing for a record that is not delivered, or that the handler may vouch for. */
+function originOf(
+  { isRaw, headerPolicy }: Channel,
+  { value }: ToDecode,
+  result: Decoded,
+): Origin | undefined {
+  if (result.error) return result.isSkippable ? 'rejected' : undefined;
+  // A handler that is given decoded values makes new records of them, and so of their tombstones too.
+  return headerPolicy?.authentication || (value === null && !isRaw) ? undefined : 'unverified';
+}
+
 export function messageDecoder(
   channels: Channels,
   reader: Reader,
@@ -32,8 +43,7 @@ export function messageDecoder(
   optionsOf: (channel: Channel) => TopicOptions,
 ): MessageCodec['decode'] {
   const { services } = reader;
-  const entries = Object.values(services.settings.topics);
-  const signsRawValues = entries.some(({ raw }) => raw) && entries.some(({ authenticate }) => authenticate);
+  const signs = Object.values(services.settings.topics).some(({ authenticate }) => authenticate);
 
   const decodePart = async (
     topic: string,
@@ -107,12 +117,8 @@ export function messageDecoder(
       read: (authentic) => decodeAll(channel, partition, authentic),
       refused: (error) => judged(channel, { error }),
     });
-    if (!signsRawValues) return results;
-    const ifRead = channel.headerPolicy?.authentication ? undefined : 'unverified';
-    results.forEach((result, index) => {
-      if (!result.error || result.isSkippable)
-        noteOrigin(messages[index]!.value, result.error ? 'rejected' : ifRead);
-    });
+    if (signs)
+      messages.forEach((message, index) => noteOrigin(message, originOf(channel, message, results[index]!)));
     return results;
   };
 }

@@ -9,12 +9,12 @@ import { isBytes, isComposite } from '../../util/objects';
 import { after } from '../../util/stages';
 import { AUTH_HEADER, withoutAuthHeader } from '../../values/auth-header';
 import type { Headers, Part } from '../../values/message';
+import { originsOfCopies } from '../../values/origins';
 import { Sealed } from '../../values/sealed';
 import { snapshot } from '../../values/snapshot';
 import { headersOf } from '../authentic';
 import { checkNotOpened, sealedOrAsGiven } from '../consumed-keys';
 import type { EncodedMessages } from '../encoded/messages';
-import { noteOrigin, originOf } from '../origins';
 import type { Blame } from '../read/blame';
 import type { TopicOptions } from '../topic-options';
 import type { OwnHeaders } from './message-types';
@@ -151,7 +151,11 @@ export function messageEncoder(
     failures: Failures,
   ): (encoded: Encoded) => Encoded | Promise<Encoded> {
     const sources = messages.map((message) =>
-      hasEncodedValue(message) ? 'encoded' : channel.isRaw ? originOf(message.value) : undefined,
+      hasEncodedValue(message)
+        ? 'encoded'
+        : channel.isRaw || message.value === null
+          ? originsOfCopies.get(message)
+          : undefined,
     );
     return (encoded) =>
       after(headersOf(writer.services).complete(channel, encoded, failures, sources), () => encoded);
@@ -179,8 +183,7 @@ export function messageEncoder(
     keep(messages) {
       const { limits } = writer.services.settings;
       for (const message of messages) {
-        const origin = originOf(message.value);
-        noteOrigin((message.value = snapshot(message.value, limits)), origin);
+        message.value = snapshot(message.value, limits);
         // The wrapper has copied a key of bytes already.
         if (isComposite(message.key) && !isBytes(message.key)) message.key = snapshot(message.key, limits);
       }
