@@ -4,6 +4,7 @@ import type { Leniency } from './leniency';
 import { EVENTS } from './monitor';
 import { didYouMean } from './util/nearest';
 import { isRecordLike } from './util/objects';
+import { TOPIC_NAME } from './values/message';
 
 const RECORD_OPTIONS = ['part', 'headers', 'subject', 'subjectStrategy', 'messageType', 'codec'];
 
@@ -21,9 +22,6 @@ export const OPTIONS = {
 };
 
 const NO_OPTIONS = Object.freeze({});
-
-/** The names that Kafka allows for a topic. */
-const TOPIC_NAME = /^[\w.-]{1,249}$/;
 
 const invalid = (message: string): TagSealError => new TagSealError('CONFIG_INVALID', message);
 

@@ -28,7 +28,7 @@ import { Protections, type RegistryRules } from './protection/protections';
 import { Opener } from './protection/sealed/opener';
 import { Sealer } from './protection/sealed/sealer';
 import { StandaloneValues } from './protection/sealed/standalone';
-import { type BatchRead, headersOf, readAuthentic } from './records/authentic';
+import { type BatchRead, messageHeadersOf, readAuthentic } from './records/authentic';
 import type { Arrived, MessageHeaders } from './records/headers';
 import { messageCodec } from './records/messages';
 import { Blame } from './records/read/blame';
@@ -217,7 +217,7 @@ export class Engine {
 
   /** For a channel that has a `headerPolicy`. */
   get headers(): MessageHeaders {
-    return headersOf(this.#services);
+    return messageHeadersOf(this.#services);
   }
 
   /**

@@ -1,8 +1,9 @@
 // A topic's settings `authenticate` and `headers`.
 import { z } from 'zod';
-import { byName, duration, type Duration, oneOrMore, section } from './util/check-settings';
+import { byName, type Duration, oneOrMore, positiveDuration, section } from './util/check-settings';
 import { isRecordLike } from './util/objects';
 import { AUTH_HEADER, offsetOf } from './values/auth-header';
+import { TOPIC_NAME } from './values/message';
 
 /**
  * Writers sign each of the topic's records in the header `tagseal.auth`, and readers refuse one that does not verify.
@@ -53,13 +54,10 @@ const authenticate = section({
     .prefault([])
     .refine((keks) => keks.length > 0, 'name a KEK, even if a pattern does too'),
   headers: oneOrMore(headerName).optional(),
-  as: z
-    .string()
-    .regex(/^[\w.-]{1,249}$/, "expected one topic's name")
-    .optional(),
+  as: z.string().regex(TOPIC_NAME, "expected one topic's name").optional(),
   domain: name.optional(),
   since: since.optional(),
-  rotateEvery: duration.refine((ms) => ms > 0, 'must be more than zero').optional(),
+  rotateEvery: positiveDuration.optional(),
 }).refine(({ kek, domain }) => kek.length < 2 || domain !== undefined, {
   path: ['domain'],
   message: 'needed with several KEKs. To keep the keys that a topic has, give tagseal.auth/<its KEK so far>',

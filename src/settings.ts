@@ -2,7 +2,15 @@ import { z } from 'zod';
 import { type DeriveSettings, deriveShape, type FpeSettings } from './derive-settings';
 import { type AuthenticateSettings, headerShape } from './header-settings';
 import type { Limits } from './util/budget';
-import { byName, checkSettings, duration, type Duration, oneOrMore, section } from './util/check-settings';
+import {
+  byName,
+  checkSettings,
+  duration,
+  type Duration,
+  oneOrMore,
+  positiveDuration,
+  section,
+} from './util/check-settings';
 
 export type { Limits };
 export type NormalizeStep = 'trim' | 'lowercase' | 'nfc';
@@ -166,7 +174,7 @@ const rule = section({
   normalize: oneOrMore(z.enum(['trim', 'lowercase', 'nfc'])).optional(),
   ownerTag: name.optional(),
   tenantTag: name.optional(),
-  rotateEvery: duration.refine((ms) => ms > 0, 'must be more than zero').optional(),
+  rotateEvery: positiveDuration.optional(),
   keyId: z
     .string()
     .regex(/^[\w-]{12}$/, 'expected a key id of 12 characters')
@@ -238,7 +246,7 @@ const tenants = section({
     .optional(),
   onUnavailable: z.enum(['error', 'sealed', 'wait'], 'choose error, sealed or wait'),
   canary: name.optional(),
-  wait: duration.refine((ms) => ms > 0, 'must be more than zero').default(2000),
+  wait: positiveDuration.default(2000),
 })
   .refine(({ file, resolve }) => !file !== !resolve, 'give exactly one of file and resolve')
   .refine(({ canary, onUnavailable }) => canary || onUnavailable === 'wait', {
@@ -264,7 +272,7 @@ export const settingsShape = {
   ),
   createKeys: z.boolean().default(true),
   cache: section({
-    keyTtl: duration.refine((ms) => ms > 0, 'must be more than zero').default(300_000),
+    keyTtl: positiveDuration.default(300_000),
     schemaTtl: duration.default(60_000),
     ownerKeys: count.default(10_000),
   }).prefault({}),

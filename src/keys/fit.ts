@@ -65,11 +65,15 @@ export function isKekOf({ perTenant, keks }: KeySpec, kek: string): boolean {
   return perTenant ? isTenantKek(kek) : keks.includes(kek);
 }
 
+export function hasWrapFor(spec: KeySpec, key: StoredKey): boolean {
+  return kekNames(key).some((kek) => isKekOf(spec, kek));
+}
+
 /** Throws if the rule cannot use this key. Rotating instead would let two rules replace each other's key for ever. */
 export function checkFit(spec: KeySpec, key: StoredKey): void {
   checkShape(shapeOf(spec), key);
   if (key.owner) throw conflict(key.id, `Key ${key.id} is an owner's key, which no rule can pin.`);
-  if (kekNames(key).some((kek) => isKekOf(spec, kek))) return;
+  if (hasWrapFor(spec, key)) return;
   if (spec.perTenant)
     throw conflict(key.id, `Key ${key.id} of domain '${key.domain}' has no wrap under its tenant's KEK.`);
   throw conflict(

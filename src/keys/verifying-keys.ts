@@ -5,10 +5,11 @@ import { Batcher } from './batcher';
 import { allOf, lend, type Loan } from './cache/loan';
 import type { KeyContext } from './context';
 import type { DomainKeys } from './domain-keys';
+import { hasWrapFor } from './fit';
 import { keysOf } from './guarded-store';
 import type { DataKey, KeyOutcome, KeySpec } from './key-source';
 import { isRefusal, quoted } from './refusals';
-import { isLive, kekNames, type UnwrappedKey } from './unwrapped-key';
+import { isLive, type UnwrappedKey } from './unwrapped-key';
 
 /** A key that may vouch for a record, or the error of each record that names it. */
 export type Verifying = DataKey | TagSealError;
@@ -17,9 +18,6 @@ export function unauthentic(why: string, keyId?: string): TagSealError {
   return new TagSealError('RECORD_UNAUTHENTIC', `The record ${why}.`, { keyId });
 }
 
-const isWrappedFor = (key: StoredKey, { keks }: KeySpec): boolean =>
-  kekNames(key).some((kek) => keks.includes(kek));
-
 const underDestroyedKey = (id: string): TagSealError =>
   unauthentic(`cannot be verified: it names key ${id}, which has been destroyed`, id);
 
@@ -27,9 +25,9 @@ const underDestroyedKey = (id: string): TagSealError =>
 function whyForeign(id: string, spec: KeySpec, listed: readonly StoredKey[]): TagSealError | undefined {
   const key = listed.find((each) => each.id === id);
   if (key && !isLive(key)) return underDestroyedKey(id);
-  if (key && isWrappedFor(key, spec)) return undefined;
+  if (key && hasWrapFor(spec, key)) return undefined;
   const [domain, kek] = [`domain '${spec.domain}'`, `KEK ${quoted(spec.keks)}`];
-  if (listed.some((each) => !isLive(each) || isWrappedFor(each, spec)))
+  if (listed.some((each) => !isLive(each) || hasWrapFor(spec, each)))
     return key
       ? unauthentic(`names key ${id} of ${domain}, which has no wrap under ${kek}`, id)
       : unauthentic(

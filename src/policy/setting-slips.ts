@@ -25,7 +25,7 @@ function payloadTopics({ rules }: CheckedSettings): Protecting[] {
   );
 }
 
-const invalid = (path: string, why: string): TagSealError =>
+export const invalid = (path: string, why: string): TagSealError =>
   new TagSealError('CONFIG_INVALID', `${path}: ${why}.`, { path });
 
 /** Throws `CONFIG_INVALID` for a name that is wrong whatever the schemas and the topics are. */

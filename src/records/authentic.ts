@@ -5,7 +5,7 @@ import type { Arrived, MessageHeaders, Refusals } from './headers';
 import type { Services } from './services';
 
 /** For a channel that has a `headerPolicy`. */
-export const headersOf = remembered((services: Services): MessageHeaders => {
+export const messageHeadersOf = remembered((services: Services): MessageHeaders => {
   const { MessageHeaders } = require('./headers') as typeof import('./headers');
   return new MessageHeaders(services);
 });
@@ -29,7 +29,7 @@ export function readAuthentic<M extends Arrived, R>(
   batch: BatchRead<M, R>,
 ): R[] | Promise<R[]> {
   if (!values.headerPolicy?.verifies) return batch.read(messages);
-  const refusals = headersOf(services).verify(values, messages, batch.partition);
+  const refusals = messageHeadersOf(services).verify(values, messages, batch.partition);
   return Array.isArray(refusals) && !refusals.some(Boolean)
     ? batch.read(messages)
     : readAround(refusals, messages, batch);

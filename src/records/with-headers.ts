@@ -20,7 +20,7 @@ import { isSealedValue } from '../values/layout';
 import type { Headers, Message } from '../values/message';
 import { originOf } from '../values/origins';
 import { Sealed } from '../values/sealed';
-import { headersOf, readAuthentic } from './authentic';
+import { messageHeadersOf, readAuthentic } from './authentic';
 import type { Arrived } from './headers';
 import type { Incoming, Reader, Reading } from './read/reader';
 import type { OwnHeaders, Records } from './write/message-types';
@@ -115,7 +115,7 @@ export function writeWithHeaders(
       return { key: keys[index], value, headers: { ...before[index], ...naming } };
     });
     return after(
-      headerPolicy && headersOf(writer.services).complete(channel, messages, failures, sources),
+      headerPolicy && messageHeadersOf(writer.services).complete(channel, messages, failures, sources),
       () => {
         messages.forEach(({ headers }, index) => {
           for (const name in headers)

@@ -16,6 +16,8 @@ function toMilliseconds(value: unknown): unknown {
 const DURATION_HELP = 'expected a duration such as 30s, 5m or 30d, or milliseconds';
 export const duration = z.preprocess(toMilliseconds, z.number(DURATION_HELP).nonnegative(DURATION_HELP));
 
+export const positiveDuration = duration.refine((ms) => ms > 0, 'must be more than zero');
+
 /** An object of settings, in which an unknown name is an error that suggests the nearest known one. */
 export function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
   const known = Object.keys(shape);

@@ -9,3 +9,6 @@ export interface Message<T> {
   value: T | null;
   headers?: Headers;
 }
+
+/** The names that Kafka allows for a topic. */
+export const TOPIC_NAME = /^[\w.-]{1,249}$/;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { checkSettings, duration, type Duration, section } from '../../util/check-settings';
+import { checkSettings, type Duration, positiveDuration, section } from '../../util/check-settings';
 import { isRecordLike } from '../../util/objects';
 import { alphabets } from '../../ciphers/fpe/alphabets';
 
@@ -134,7 +134,7 @@ export function settingsIn(env: Readonly<Record<string, string | undefined>>): K
 }
 
 const optionsShape = section({
-  keyTtl: duration.refine((ms) => ms > 0, 'must be more than zero').default(300_000),
+  keyTtl: positiveDuration.default(300_000),
 });
 
 export function keyTtlOf(settings: Settings, options: unknown): number {

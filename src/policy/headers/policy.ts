@@ -74,8 +74,8 @@ export class Authentication {
 
 export class HeaderPolicy {
   readonly authentication: Authentication | undefined;
-  /** The tags of the setting `headers`. */
-  readonly tags: readonly string[];
+  /** Whether the setting `headers` names any. */
+  readonly seals: boolean;
   readonly tagOf: (header: string) => string | undefined;
 
   private constructor(
@@ -86,7 +86,7 @@ export class HeaderPolicy {
     readonly slips: Record<'authenticate' | 'headers', TagSealError | undefined>,
   ) {
     this.authentication = authenticate && new Authentication(topic, authenticate, raw);
-    this.tags = [...new Set(Object.values(headers))];
+    this.seals = Object.keys(headers).length > 0;
     this.tagOf = loosely(Object.entries(headers));
   }
 

@@ -1,4 +1,3 @@
-import { TagSealError } from '../../errors';
 import { AUTH_DOMAIN, authSpecOf, isAuthKey } from '../../keys/auth-key';
 import { isCipherDomain } from '../../keys/fpe-key';
 import type { KeySpec } from '../../keys/key-source';
@@ -6,9 +5,7 @@ import { splitTenantDomain } from '../../keys/tenant-domain';
 import { namesASchema } from '../../registry/framing';
 import type { CheckedSettings } from '../../settings';
 import { isStorableName } from '../../stores/stored-key';
-
-const invalid = (path: string, why: string): TagSealError =>
-  new TagSealError('CONFIG_INVALID', `${path}: ${why}.`, { path });
+import { invalid } from '../setting-slips';
 
 function whyNotItsOwn(domain: string, ofRules: readonly KeySpec[]): string | undefined {
   if (!isStorableName(domain)) return 'is too long, or is no text that a key store can hold';

@@ -1,12 +1,12 @@
 // What the settings `authenticate` and `headers` add to writing and reading a message. It is loaded on first use, and
 // every channel that it is given has a `headerPolicy`.
-import { located, TagSealError } from '../../errors';
 import type { Channel } from '../../policy/channel';
 import { type HeaderReading, openHeaders, sealHeaders } from '../../protection/sealed/headers';
 import { type Failures, THROW } from '../../util/failures';
 import { after, type Waiting } from '../../util/stages';
 import type { Headers, Message } from '../../values/message';
 import type { Services } from '../services';
+import { withTopic } from '../write/writer';
 import { Signer, type Source } from './signer';
 import { type Arrived, type Refusals, verify } from './verifier';
 
@@ -29,9 +29,9 @@ export class MessageHeaders {
     failures: Failures = THROW,
     sources?: readonly Source[],
   ): Waiting {
-    const { topic, isRaw, headerPolicy } = channel;
-    const withTopic = (error: unknown): never => {
-      throw error instanceof TagSealError ? located(error, { topic }) : error;
+    const { isRaw, headerPolicy } = channel;
+    const rethrow = (error: unknown): never => {
+      throw withTopic(error, channel);
     };
     try {
       headerPolicy!.checkSpelling();
@@ -42,9 +42,9 @@ export class MessageHeaders {
         (index) => isRaw || sources?.[index] !== undefined,
       );
       const sign = (): Waiting => this.#signer.sign(channel, messages, failures, sources);
-      return (headerPolicy!.authentication ? after(sealing, sign) : sealing)?.catch(withTopic);
+      return (headerPolicy!.authentication ? after(sealing, sign) : sealing)?.catch(rethrow);
     } catch (error) {
-      return withTopic(error);
+      return rethrow(error);
     }
   }
 
@@ -56,8 +56,9 @@ export class MessageHeaders {
     isPassedOn: (index: number) => boolean = () => true,
   ): Waiting {
     if (channel.headerPolicy!.slips.headers) throw channel.headerPolicy!.slips.headers;
-    const hasTags = channel.headerPolicy!.tags.length > 0;
-    return hasTags ? sealHeaders(channel, messages, this.services, failures, isPassedOn) : undefined;
+    return channel.headerPolicy!.seals
+      ? sealHeaders(channel, messages, this.services, failures, isPassedOn)
+      : undefined;
   }
 
   /** Why each message must not be used. `partition` is that of the messages which name none. */
@@ -70,6 +71,6 @@ export class MessageHeaders {
     channel: Channel,
     messages: readonly { readonly headers?: Headers }[],
   ): HeaderReading[] | Promise<HeaderReading[]> | undefined {
-    return channel.headerPolicy!.tags.length > 0 ? openHeaders(channel, messages, this.services) : undefined;
+    return channel.headerPolicy!.seals ? openHeaders(channel, messages, this.services) : undefined;
   }
 }

@@ -6,7 +6,7 @@ import type { Channel, Channels } from '../../policy/channel';
 import type { RegisteredSchema } from '../../registry/registry';
 import type { Part } from '../../values/message';
 import { noteOrigin, type Origin } from '../../values/origins';
-import { headersOf, readAuthentic } from '../authentic';
+import { messageHeadersOf, readAuthentic } from '../authentic';
 import { noteOpened } from '../consumed-keys';
 import type { TopicOptions } from '../topic-options';
 import type { Blame } from './blame';
@@ -26,7 +26,7 @@ function worstOf(...errors: (TagSealError | undefined)[]): TagSealError | undefi
 }
 
 /** Nothing for a record that is not delivered, or that the handler may vouch for. */
-function originOf(
+function originToNote(
   { isRaw, headerPolicy }: Channel,
   { value }: ToDecode,
   result: Decoded,
@@ -80,7 +80,7 @@ export function messageDecoder(
     const [keys, values, allHeaders] = await Promise.all([
       decodePart(topic, 'key', messages),
       decodePart(topic, 'value', messages),
-      headerPolicy && headersOf(services).open(channel, messages),
+      headerPolicy && messageHeadersOf(services).open(channel, messages),
     ]);
     const results: Decoded[] = [];
     for (let index = 0; index < values.length; index++) {
@@ -118,7 +118,9 @@ export function messageDecoder(
       refused: (error) => judged(channel, { error }),
     });
     if (signs)
-      messages.forEach((message, index) => noteOrigin(message, originOf(channel, message, results[index]!)));
+      messages.forEach((message, index) =>
+        noteOrigin(message, originToNote(channel, message, results[index]!)),
+      );
     return results;
   };
 }

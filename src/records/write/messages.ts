@@ -12,7 +12,7 @@ import type { Headers, Part } from '../../values/message';
 import { originsOfCopies } from '../../values/origins';
 import { Sealed } from '../../values/sealed';
 import { snapshot } from '../../values/snapshot';
-import { headersOf } from '../authentic';
+import { messageHeadersOf } from '../authentic';
 import { checkNotOpened, sealedOrAsGiven } from '../consumed-keys';
 import type { EncodedMessages } from '../encoded/messages';
 import type { Blame } from '../read/blame';
@@ -158,7 +158,7 @@ export function messageEncoder(
           : undefined,
     );
     return (encoded) =>
-      after(headersOf(writer.services).complete(channel, encoded, failures, sources), () => encoded);
+      after(messageHeadersOf(writer.services).complete(channel, encoded, failures, sources), () => encoded);
   }
 
   let encodedMessages: EncodedMessages | undefined;

@@ -344,7 +344,7 @@ async function recordsAfter(waiting: Promise<unknown>, write: Write): Promise<Re
   }
 }
 
-function withTopic(error: unknown, { topic }: Channel): unknown {
+export function withTopic(error: unknown, { topic }: Channel): unknown {
   return error instanceof TagSealError ? located(error, { topic }) : error;
 }
 

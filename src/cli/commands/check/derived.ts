@@ -2,9 +2,8 @@
 import { alphabets } from '../../../ciphers/fpe/alphabets';
 import { FPE_DOMAIN } from '../../../keys/fpe-key';
 import type { DerivedField, Engine, ExplainedField, Explanation } from '../../../engine';
-import { didYouMean } from '../../../util/nearest';
 import { counted, printTable, show } from '../../output';
-import type { Finding } from './findings';
+import { type Finding, unknownKeks } from './findings';
 
 export interface DerivedSummary {
   path: string;
@@ -127,11 +126,6 @@ export function printCiphers(ciphers: readonly CipherSummary[] | undefined): voi
 
 export function missingCipherKeks({ settings }: Engine, names: readonly string[]): Finding[] {
   return Object.entries(settings.fpe).flatMap(([name, { kek }]) =>
-    kek
-      .filter((each) => !names.includes(each))
-      .map((each) => ({
-        code: 'CONFIG_INVALID',
-        message: `The cipher '${name}' names the KEK '${each}', which is not under keks.${didYouMean(each, names)}`,
-      })),
+    unknownKeks(`The cipher '${name}' names`, kek, names),
   );
 }

@@ -100,16 +100,21 @@ export function findingOf(source: string | undefined, { code, path, message }: T
   return { code, source, path, message };
 }
 
+/** A finding for each of `keks` that is not among `names`. `who` starts its sentence, as in "The cipher 'cards' names". */
+export function unknownKeks(who: string, keks: readonly string[], names: readonly string[]): Finding[] {
+  return keks
+    .filter((kek) => !names.includes(kek))
+    .map((kek) => ({
+      code: 'CONFIG_INVALID',
+      message: `${who} the KEK '${kek}', which is not under keks.${didYouMean(kek, names)}`,
+    }));
+}
+
 /** The rules in use whose KEKs the configuration lacks. */
 export function missingKeks(all: readonly Checked[], names: readonly string[]): Finding[] {
   const used = all.flatMap(({ write }) => [write.payloadRule, ...write.fields.map(({ rule }) => rule)]);
   return [...new Set(used)].flatMap((rule) =>
-    (rule?.spec.keks ?? [])
-      .filter((kek) => !names.includes(kek))
-      .map((kek) => ({
-        code: 'CONFIG_INVALID',
-        message: `The rule for '${rule!.tag ?? 'payload'}' names the KEK '${kek}', which is not under keks.${didYouMean(kek, names)}`,
-      })),
+    rule ? unknownKeks(`The rule for '${rule.tag ?? 'payload'}' names`, rule.spec.keks, names) : [],
   );
 }
 

@@ -110,11 +110,11 @@ async function examine(engine: Engine, files: readonly string[], options: CheckO
   }
   const join = options.join && (await joinOf(checker, options.join[0]!, options.join[1]!));
 
-  errors.push(...errorsOf(engine, checked, kekNamesOf(options.config)));
+  const keks = kekNamesOf(options.config);
+  errors.push(...errorsOf(engine, checked, keks));
   const schemas = [...new Set(checker.loaded.map(({ write }) => write.schema))];
   const used = (): string[] => schemas.flatMap((schema) => patternsUsed(engine, schema));
   if (judgesPatterns) errors.push(...unusedPatterns(engine, used()));
-  const keks = kekNamesOf(options.config);
   errors.push(...missingCipherKeks(engine, keks), ...headerFindings(engine, keks));
   const warnings = [...exposed, ...checked.flatMap(warningsOf), ...missingDirectory(engine, options.config)];
   return {

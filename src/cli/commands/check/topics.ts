@@ -1,9 +1,8 @@
 // The topics' `authenticate` and `headers`, which hold whichever schemas are checked.
 import type { Engine } from '../../../engine';
 import { TagSealError } from '../../../errors';
-import { didYouMean } from '../../../util/nearest';
 import { printTable, show } from '../../output';
-import { type Finding, findingOf } from './findings';
+import { type Finding, findingOf, unknownKeks } from './findings';
 
 export interface TopicSummary {
   /** A name or a pattern. */
@@ -50,18 +49,12 @@ export function printTopics(topics: readonly TopicSummary[] | undefined): void {
 /** The KEKs and rules that they need and the configuration lacks. */
 export function headerFindings({ settings, channels }: Engine, names: readonly string[]): Finding[] {
   return Object.entries(settings.topics).flatMap(([topic, { authenticate, headers = {} }]) => {
-    const findings: Finding[] = [];
-    const needs = (path: string, keks: readonly string[]): void => {
-      for (const kek of keks.filter((each) => !names.includes(each))) {
-        const message = `${path} needs the KEK '${kek}', which is not under keks.${didYouMean(kek, names)}`;
-        findings.push({ code: 'CONFIG_INVALID', message });
-      }
-    };
-    needs(`topics.${topic}.authenticate`, authenticate?.kek ?? []);
+    const findings = unknownKeks(`topics.${topic}.authenticate needs`, authenticate?.kek ?? [], names);
     for (const [header, tag] of Object.entries(headers)) {
       const path = `topics.${topic}.headers.${header}`;
       try {
-        needs(path, channels.of(topic).headerPolicy!.ruleFor(tag).spec.keks);
+        const { keks } = channels.of(topic).headerPolicy!.ruleFor(tag).spec;
+        findings.push(...unknownKeks(`${path} needs`, keks, names));
       } catch (error) {
         if (!(error instanceof TagSealError)) throw error;
         findings.push(findingOf(path, error));

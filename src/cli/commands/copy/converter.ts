@@ -141,7 +141,7 @@ export class Converter {
     return { messages, next };
   }
 
-  /** The copies of records that have been verified, each still in its record's partition. */
+  /** The copies of records that `authenticate` has let through. They have no partition yet. */
   async #copy(records: readonly RawRecord[]): Promise<Copied[]> {
     const [keys, values] = [await this.#keys.copy(records), await this.#values.copy(records)];
     const allHeaders = await this.#headers.open(records);

@@ -14,13 +14,17 @@ import type { Route } from './partition-writer';
 
 const EMPTY = Buffer.alloc(0);
 
-export type Outcome<T> = T | { error: TagSealError };
+type Outcome<T> = T | { error: TagSealError };
 export type Copy = Message & { key: Buffer | null; value: Buffer | null; headers: Headers };
 
 /** Carries a record's headers to its copy: seals those that the destination tags, and signs the copy if it asks. */
 export class HeaderCopier {
   readonly #from: Channel;
   readonly #to: Channel;
+  /** The source, accepting clear headers unless its settings say otherwise: they are what a copy is for. */
+  readonly #lenient: Channel;
+  /** The parts that the destination encodes anew. */
+  readonly #rewritten: readonly Part[];
 
   constructor(
     private readonly engine: Engine,
@@ -29,6 +33,8 @@ export class HeaderCopier {
   ) {
     this.#from = engine.channels.of(route.from);
     this.#to = engine.channels.of(route.to);
+    this.#lenient = this.#from.with({ plaintext: this.#from.policy.plaintext ?? 'accept' });
+    this.#rewritten = (['key', 'value'] as const).filter((part) => !engine.channels.of(route.to, part).isRaw);
   }
 
   get #signs(): boolean {
@@ -101,14 +107,14 @@ export class HeaderCopier {
 
   /** Opens the headers that both topics seal. A raw destination takes them as it takes sealed fields: unchanged. */
   #openTagged(records: readonly RawRecord[]): ReturnType<Engine['headers']['open']> {
-    const [from, { headerPolicy, isRaw }] = [this.#from, this.#to];
-    if (!from.headerPolicy || !headerPolicy || isRaw) return undefined;
+    const { headerPolicy, isRaw } = this.#to;
+    if (!this.#from.headerPolicy || !headerPolicy || isRaw) return undefined;
     const toOpen = records.map(({ headers }) => ({
       headers: Object.fromEntries(
         Object.entries(headers).filter(([name]) => headerPolicy.tagOf(name) !== undefined),
       ),
     }));
-    return this.engine.headers.open(from.with({ plaintext: from.policy.plaintext ?? 'accept' }), toOpen);
+    return this.engine.headers.open(this.#lenient, toOpen);
   }
 
   /**
@@ -125,9 +131,8 @@ export class HeaderCopier {
 
   /** Whether the header speaks of bytes that the copy no longer has. */
   #isStale(name: string): boolean {
-    const isRewritten = (part: Part): boolean => !this.engine.channels.of(this.#to.topic, part).isRaw;
-    if (name === AUTH_HEADER) return isRewritten('value');
-    return (['key', 'value'] as const).some((part) => isRewritten(part) && isSchemaHeader(name, part));
+    if (name === AUTH_HEADER) return this.#rewritten.includes('value');
+    return this.#rewritten.some((part) => isSchemaHeader(name, part));
   }
 
   #kept(headers: Record<string, unknown>): Headers {
