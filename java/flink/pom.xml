@@ -65,11 +65,22 @@
                     <exclude>META-INF/maven/**</exclude>
                     <exclude>META-INF/native-image/**</exclude>
                     <exclude>META-INF/MANIFEST.MF</exclude>
+                    <exclude>META-INF/*.SF</exclude>
+                    <exclude>META-INF/*.DSA</exclude>
+                    <exclude>META-INF/*.RSA</exclude>
                     <!-- Our copy of the driver must not answer other connectors' JDBC URLs. -->
                     <exclude>META-INF/services/java.sql.Driver</exclude>
                     <exclude>module-info.class</exclude>
                     <exclude>**/*.proto</exclude>
                   </excludes>
+                </filter>
+                <filter>
+                  <!-- FF1 needs only its ciphers. -->
+                  <artifact>org.bouncycastle:*</artifact>
+                  <includes>
+                    <include>org/bouncycastle/crypto/**</include>
+                    <include>org/bouncycastle/util/**</include>
+                  </includes>
                 </filter>
               </filters>
               <relocations>
@@ -82,6 +93,11 @@
                 <relocation><pattern>org.postgresql</pattern><shadedPattern>io.tagseal.shaded.postgresql</shadedPattern></relocation>
                 <relocation><pattern>org.reactivestreams</pattern><shadedPattern>io.tagseal.shaded.reactivestreams</shadedPattern></relocation>
                 <relocation><pattern>software.amazon</pattern><shadedPattern>io.tagseal.shaded.amazon</shadedPattern></relocation>
+                <relocation><pattern>com.squareup</pattern><shadedPattern>io.tagseal.shaded.squareup</shadedPattern></relocation>
+                <relocation><pattern>kotlin.</pattern><shadedPattern>io.tagseal.shaded.kotlin.</shadedPattern></relocation>
+                <relocation><pattern>okio.</pattern><shadedPattern>io.tagseal.shaded.okio.</shadedPattern></relocation>
+                <relocation><pattern>org.apache.kafka</pattern><shadedPattern>io.tagseal.shaded.kafka</shadedPattern></relocation>
+                <relocation><pattern>org.bouncycastle</pattern><shadedPattern>io.tagseal.shaded.bouncycastle</shadedPattern></relocation>
               </relocations>
             </configuration>
           </execution>
