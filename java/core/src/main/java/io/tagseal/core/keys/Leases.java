@@ -15,7 +15,7 @@ import java.util.function.Supplier;
  * after 50 to 80% of the TTL loads again, while other threads carry on. An outage never extends an entry, and
  * any other failure ends it at once.
  */
-final class Leases<K, V> {
+public final class Leases<K, V> {
   private static final long REFUSAL_KEPT_MS = 10_000;
   private static final long OUTAGE_BACKOFF_MS = 1_000;
 
@@ -31,7 +31,7 @@ final class Leases<K, V> {
   private final Supplier<Age> stopwatch;
   private final Map<K, Entry> entries;
 
-  Leases(long ttlMs, int capacity) {
+  public Leases(long ttlMs, int capacity) {
     this(ttlMs, capacity, Age::fromNow);
   }
 
@@ -46,7 +46,7 @@ final class Leases<K, V> {
     };
   }
 
-  V get(K key, Supplier<V> load) {
+  public V get(K key, Supplier<V> load) {
     Entry entry = entryOf(key);
     Outcome<V> outcome = entry.outcome;
     if (outcome == null || outcome.age.millis() >= outcome.dueMs) outcome = renewed(entry, load);
@@ -54,7 +54,7 @@ final class Leases<K, V> {
     return outcome.value;
   }
 
-  synchronized void clear() {
+  public synchronized void clear() {
     entries.clear();
   }
 
