@@ -31,6 +31,7 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
   private static final ConfigOption<String> URL = ConfigOptions.key("url").stringType().noDefaultValue();
   private static final ConfigOption<String> CONFIG = ConfigOptions.key("config").stringType().noDefaultValue();
   private static final ConfigOption<String> SUBJECT = ConfigOptions.key("subject").stringType().noDefaultValue();
+  private static final ConfigOption<String> MESSAGE_TYPE = ConfigOptions.key("message-type").stringType().noDefaultValue();
   private static final ConfigOption<List<String>> SEALED = ConfigOptions.key("sealed").stringType().asList().defaultValues();
   private static final ConfigOption<List<String>> CLEAR_TAGS =
       ConfigOptions.key("clear-tags").stringType().asList().defaultValues();
@@ -49,7 +50,7 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
 
   @Override
   public Set<ConfigOption<?>> optionalOptions() {
-    return Set.of(URL, CONFIG, SUBJECT, SEALED, CLEAR_TAGS, PAYLOAD, UNWRITABLE);
+    return Set.of(URL, CONFIG, SUBJECT, MESSAGE_TYPE, SEALED, CLEAR_TAGS, PAYLOAD, UNWRITABLE);
   }
 
   @Override
@@ -102,6 +103,7 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
         table.containsKey("topic-pattern") ? Topics.ANY : topic,
         isKey,
         given.getOptional(SUBJECT).orElse(topic == null || topic.contains(";") ? null : topic + "-value"),
+        given.get(MESSAGE_TYPE),
         List.copyOf(given.get(SEALED)),
         List.copyOf(given.get(CLEAR_TAGS)),
         given.get(PAYLOAD),

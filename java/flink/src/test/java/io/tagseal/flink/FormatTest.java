@@ -237,7 +237,7 @@ class FormatTest {
 
   private FormatOptions options() throws IOException {
     String config = Support.project(dir, SETTINGS).toString();
-    return new FormatOptions(null, config, "t", false, subject, sealed, List.of(), false, unwritable);
+    return new FormatOptions(null, config, "t", false, subject, null, sealed, List.of(), false, unwritable);
   }
 
   private RecordWriter writer(String columns) throws IOException {

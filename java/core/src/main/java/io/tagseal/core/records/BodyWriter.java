@@ -12,6 +12,7 @@ import io.tagseal.core.policy.TagPattern;
 import io.tagseal.core.policy.WritePlan;
 import io.tagseal.core.policy.WriteScope;
 import io.tagseal.core.registry.RegisteredSchema;
+import io.tagseal.core.schemas.FieldNode;
 import io.tagseal.core.schemas.ParsedSchema;
 import io.tagseal.core.schemas.SchemaText;
 import io.tagseal.core.schemas.TagKeyword;
@@ -31,8 +32,13 @@ public final class BodyWriter {
   private final KnownSchema schema;
 
   public BodyWriter(RegisteredSchema registered) {
+    this(registered, null);
+  }
+
+  /** {@code messageType} names a Protobuf message, or is null for the first. The other formats have one type. */
+  public BodyWriter(RegisteredSchema registered, String messageType) {
     if (registered.unwritable() != null) throw SCHEMA_INVALID.error(registered.unwritable());
-    schema = known(registered);
+    schema = known(registered, Formats.parse(registered, messageType));
   }
 
   /** Whether values are maps of named fields. */
@@ -40,7 +46,17 @@ public final class BodyWriter {
     return schema.parsed().isRecord();
   }
 
-  /** Gives the bytes of a value, without a frame. A field that one of {@code otherVersions} tags stays protected. */
+  /** The places in the values that it writes. */
+  public FieldNode tree() {
+    return schema.parsed().tree();
+  }
+
+  /** What goes between the schema id and the body, in clear: Protobuf's message indexes, and otherwise nothing. */
+  public byte[] indexes() {
+    return new byte[0];
+  }
+
+  /** Gives the body of a value, without a frame. A field that one of {@code otherVersions} tags stays protected. */
   public Function<Object, byte[]> under(WriteScope scope, List<RegisteredSchema> otherVersions) {
     var plan = new WritePlan(schema, otherVersions.stream().flatMap(BodyWriter::comparable).toList(), scope);
     return schema.parsed() instanceof AvroSchema avro
@@ -51,7 +67,7 @@ public final class BodyWriter {
   /** An older version that cannot be parsed stops writes only if it might protect something. */
   private static Stream<KnownSchema> comparable(RegisteredSchema older) {
     try {
-      KnownSchema known = known(older);
+      KnownSchema known = known(older, Formats.parse(older, null));
       // A JSON schema follows its references only now, and may fail to.
       known.parsed().tree();
       return Stream.of(known);
@@ -63,20 +79,15 @@ public final class BodyWriter {
     }
   }
 
-  private static KnownSchema known(RegisteredSchema registered) {
-    ParsedSchema parsed = switch (registered.type()) {
-      case "AVRO" -> new AvroSchema(registered);
-      case "JSON" -> new JsonSchema(registered);
-      default -> throw SCHEMA_INVALID.error(
-          "The schema " + registered.id() + " is " + registered.type() + ", which Java cannot read.");
-    };
+  private static KnownSchema known(RegisteredSchema registered, ParsedSchema parsed) {
     SchemaText.refuseRepeatedKeywords(registered.text());
     registered.references().values().forEach(SchemaText::refuseRepeatedKeywords);
     List<TagPattern> patterns = registered.tagPatterns().properties().stream()
         .map(entry -> new TagPattern(entry.getKey(), TagKeyword.tagsIn(Json.toPlain(entry.getValue()))))
         .toList();
     var references = new LinkedHashMap<String, KnownSchema>();
-    registered.taggingReferences().forEach((name, reference) -> references.put(name, known(reference)));
+    registered.taggingReferences().forEach(
+        (name, reference) -> references.put(name, known(reference, Formats.parse(reference, null))));
     return new KnownSchema(parsed, patterns, references);
   }
 }

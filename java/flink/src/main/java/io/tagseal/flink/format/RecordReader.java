@@ -3,12 +3,9 @@ package io.tagseal.flink.format;
 import static io.tagseal.core.TagsealException.Code.KEY_DENIED;
 import static io.tagseal.core.TagsealException.Code.RECORD_MALFORMED;
 
-import io.tagseal.core.avro.AvroReader;
-import io.tagseal.core.avro.AvroSchema;
-import io.tagseal.core.json.JsonSchema;
+import io.tagseal.core.records.BodyReader;
 import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.sealed.Envelope;
-import io.tagseal.core.sealed.Json;
 import io.tagseal.flink.ConfigFile;
 import io.tagseal.flink.sql.SqlValues;
 import java.nio.ByteBuffer;
@@ -17,7 +14,6 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.UUID;
-import java.util.function.BiFunction;
 import org.apache.flink.api.common.serialization.DeserializationSchema;
 import org.apache.flink.api.common.typeinfo.TypeInformation;
 import org.apache.flink.table.data.RowData;
@@ -33,7 +29,7 @@ public final class RecordReader implements DeserializationSchema<RowData> {
   private final RowType columns;
   private final TypeInformation<RowData> produced;
   private transient Surroundings surroundings;
-  private transient Map<Object, BiFunction<byte[], Integer, Object>> decoders;
+  private transient Map<Object, BodyReader> readers;
 
   public RecordReader(FormatOptions options, RowType columns, TypeInformation<RowData> produced) {
     this.options = options;
@@ -44,7 +40,7 @@ public final class RecordReader implements DeserializationSchema<RowData> {
   @Override
   public void open(InitializationContext context) {
     surroundings = new Surroundings(options);
-    decoders = new HashMap<>();
+    readers = new HashMap<>();
   }
 
   @Override
@@ -56,10 +52,12 @@ public final class RecordReader implements DeserializationSchema<RowData> {
     }
     ByteBuffer frame = ByteBuffer.wrap(message);
     Object id = start == ID_FRAME ? (Object) frame.getInt(1) : new UUID(frame.getLong(1), frame.getLong(9));
-    var decoder = decoders.computeIfAbsent(id, this::decoderFor);
-    Object value = Envelope.startsSealed(message, start)
-        ? decoder.apply(openPayload(Arrays.copyOfRange(message, start, message.length)), 0)
-        : decoder.apply(message, start);
+    BodyReader reader = readers.computeIfAbsent(id, this::readerFor);
+    int body = reader.bodyStart(message, start);
+    Object value = Envelope.startsSealed(message, body)
+        ? reader.read(openPayload(Arrays.copyOfRange(message, body, message.length)), 0)
+        : reader.read(message, body);
+    if (!reader.isRecord() && RecordWriter.isOneValue(columns)) value = Collections.singletonMap(RecordWriter.VALUE_COLUMN, value);
     return (RowData) SqlValues.toSql(value, columns);
   }
 
@@ -73,22 +71,11 @@ public final class RecordReader implements DeserializationSchema<RowData> {
     return produced;
   }
 
-  private BiFunction<byte[], Integer, Object> decoderFor(Object id) {
+  private BodyReader readerFor(Object id) {
     RegisteredSchema schema = id instanceof Integer number
         ? surroundings.registry().byId(number, options.subject())
         : surroundings.registry().byGuid(id.toString());
-    BiFunction<byte[], Integer, Object> decode;
-    boolean isRecord;
-    if (schema.type().equals("AVRO")) {
-      var avro = new AvroSchema(schema);
-      decode = (bytes, start) -> AvroReader.read(avro.root(), bytes, start);
-      isRecord = avro.isRecord();
-    } else {
-      decode = (bytes, start) -> Json.toPlain(Json.parse(bytes, start, RECORD_MALFORMED, "The record"));
-      isRecord = new JsonSchema(schema).isRecord();
-    }
-    if (isRecord || !RecordWriter.isOneValue(columns)) return decode;
-    return decode.andThen(value -> Collections.singletonMap(RecordWriter.VALUE_COLUMN, value));
+    return new BodyReader(schema, options.messageType());
   }
 
   private byte[] openPayload(byte[] sealed) {

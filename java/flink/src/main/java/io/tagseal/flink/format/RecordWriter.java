@@ -37,6 +37,7 @@ public final class RecordWriter implements SerializationSchema<RowData> {
   private transient long schemaTtlNanos;
   private transient long fetchedAt;
   private transient int schemaId;
+  private transient byte[] indexes;
   private transient List<Object> plannedFor;
   private transient Function<Object, byte[]> encoder;
 
@@ -74,7 +75,7 @@ public final class RecordWriter implements SerializationSchema<RowData> {
     byte[] body = encoder.apply(SqlValues.toPlain(row, columns));
     if (payloadRule != null) body = surroundings.keys().seal(payloadRule, body, 0, null).bytes();
     else if (Envelope.startsSealed(body, 0)) throw VALUE_INVALID.error("The record would be taken for a sealed payload.");
-    return ByteBuffer.allocate(5 + body.length).put((byte) 0).putInt(schemaId).put(body).array();
+    return ByteBuffer.allocate(5 + indexes.length + body.length).put((byte) 0).putInt(schemaId).put(indexes).put(body).array();
   }
 
   /** An outage fails the write: the old schema may lack a tag that is in force by now. */
@@ -93,7 +94,7 @@ public final class RecordWriter implements SerializationSchema<RowData> {
   }
 
   private Function<Object, byte[]> encoderFor(RegisteredSchema schema, List<RegisteredSchema> older) {
-    var writer = new BodyWriter(schema);
+    var writer = new BodyWriter(schema, options.messageType());
     var topics = new Topics(options.topic());
     WriteScope configured = settings == null
         ? WriteScope.UNCONFIGURED
@@ -101,6 +102,7 @@ public final class RecordWriter implements SerializationSchema<RowData> {
     // Where the value is no record, its one column stands for the root, whose path is empty.
     List<String> sealedPaths = options.sealedPaths().stream().map(path -> !writer.isRecord() && path.equals(VALUE_COLUMN) ? "" : path).toList();
     Function<Object, byte[]> encode = writer.under(configured.with(options.clearTags(), sealedPaths), older);
+    indexes = writer.indexes();
     return writer.isRecord() || !isOneValue(columns) ? encode : encode.compose(row -> ((Map<?, ?>) row).get(VALUE_COLUMN));
   }
 }

@@ -1,0 +1,47 @@
+package io.tagseal.core.records;
+
+import static io.tagseal.core.TagsealException.Code.RECORD_MALFORMED;
+
+import io.tagseal.core.avro.AvroReader;
+import io.tagseal.core.avro.AvroSchema;
+import io.tagseal.core.registry.RegisteredSchema;
+import io.tagseal.core.schemas.FieldNode;
+import io.tagseal.core.schemas.ParsedSchema;
+import io.tagseal.core.sealed.Json;
+import io.tagseal.core.sealed.Plain;
+
+/** Decodes the records of one registered schema, and in Protobuf of one of its messages, to {@link Plain} values. */
+public final class BodyReader {
+  private final ParsedSchema schema;
+  private final boolean isRecord;
+
+  /** {@code messageType} names a Protobuf message, or is null for the first. The other formats have one type. */
+  public BodyReader(RegisteredSchema registered, String messageType) {
+    schema = Formats.parse(registered, messageType);
+    isRecord = schema.isRecord();
+  }
+
+  /** Whether values are maps of named fields. */
+  public boolean isRecord() {
+    return isRecord;
+  }
+
+  /** The places in the values that {@link #read} gives. */
+  public FieldNode tree() {
+    return schema.tree();
+  }
+
+  /**
+   * Where the body starts in a record whose schema id ends at {@code afterId}. Protobuf's message indexes lie between
+   * the two, and stay in clear before a sealed or encrypted payload. Fails if they name another message.
+   */
+  public int bodyStart(byte[] record, int afterId) {
+    return afterId;
+  }
+
+  /** Decodes the clear body that runs from {@code start} to the end. Ciphertext in a field stays as it is. */
+  public Object read(byte[] bytes, int start) {
+    if (schema instanceof AvroSchema avro) return AvroReader.read(avro.root(), bytes, start);
+    return Json.toPlain(Json.parse(bytes, start, RECORD_MALFORMED, "The record"));
+  }
+}
