@@ -7,12 +7,14 @@ import static io.tagseal.core.TagsealException.Code.KMS_UNAVAILABLE;
 
 import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Section;
+import java.net.URI;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import software.amazon.awssdk.auth.credentials.AwsBasicCredentials;
+import software.amazon.awssdk.auth.credentials.AwsCredentials;
 import software.amazon.awssdk.auth.credentials.AwsCredentialsProvider;
 import software.amazon.awssdk.auth.credentials.AwsSessionCredentials;
 import software.amazon.awssdk.auth.credentials.DefaultCredentialsProvider;
@@ -47,16 +49,13 @@ final class AwsKek implements Kek {
     String region = match.group(1) != null ? match.group(1) : settings.get("region").orVariable("AWS_REGION").text();
     if (region == null) throw settings.uri().invalid("an AWS key needs its full ARN, or the setting region.");
     this.keyId = keyId;
-    this.credentials = credentialsOf(settings.identity(List.of("credentials", "profile")));
-    this.client = KmsClient.builder()
-        .region(Region.of(region))
-        .endpointOverride(settings.endpoint())
-        .credentialsProvider(credentials)
-        .httpClientBuilder(UrlConnectionHttpClient.builder()
-            .connectionTimeout(Duration.ofSeconds(3))
-            .socketTimeout(Duration.ofSeconds(6)))
-        .overrideConfiguration(overrides -> overrides.retryStrategy(AwsRetryStrategy.doNotRetry()))
-        .build();
+    Section identity = settings.identity(List.of("credentials", "profile"));
+    AwsCredentials fixed = fixedCredentials(identity.get("credentials"));
+    String profile = identity.get("profile").text();
+    URI endpoint = settings.endpoint();
+    Clients.Share clients = settings.clients();
+    credentials = clients.take(AwsCredentialsProvider.class, () -> providerOf(fixed, profile), unused -> { }, fixed, profile);
+    client = clients.take(KmsClient.class, () -> connect(region, endpoint), KmsClient::close, region, endpoint, fixed, profile);
   }
 
   @Override
@@ -83,22 +82,30 @@ final class AwsKek implements Kek {
     }
   }
 
-  @Override
-  public void close() {
-    client.close();
+  private KmsClient connect(String region, URI endpoint) {
+    return KmsClient.builder()
+        .region(Region.of(region))
+        .endpointOverride(endpoint)
+        .credentialsProvider(credentials)
+        .httpClientBuilder(UrlConnectionHttpClient.builder()
+            .connectionTimeout(Duration.ofSeconds(3))
+            .socketTimeout(Duration.ofSeconds(6)))
+        .overrideConfiguration(overrides -> overrides.retryStrategy(AwsRetryStrategy.doNotRetry()))
+        .build();
   }
 
-  private static AwsCredentialsProvider credentialsOf(Section identity) {
-    Section fixed = identity.get("credentials").only("accessKeyId", "secretAccessKey", "sessionToken");
-    if (!fixed.isPresent()) {
-      String profile = identity.get("profile").text();
-      return profile == null ? DefaultCredentialsProvider.builder().build() : ProfileCredentialsProvider.create(profile);
-    }
+  private static AwsCredentialsProvider providerOf(AwsCredentials fixed, String profile) {
+    if (fixed != null) return StaticCredentialsProvider.create(fixed);
+    return profile == null ? DefaultCredentialsProvider.builder().build() : ProfileCredentialsProvider.create(profile);
+  }
+
+  /** Null if absent. */
+  private static AwsCredentials fixedCredentials(Section fixed) {
+    if (!fixed.only("accessKeyId", "secretAccessKey", "sessionToken").isPresent()) return null;
     String id = fixed.get("accessKeyId").required().strip();
     String secret = fixed.get("secretAccessKey").required().strip();
     String session = fixed.get("sessionToken").word();
-    return StaticCredentialsProvider.create(
-        session == null ? AwsBasicCredentials.create(id, secret) : AwsSessionCredentials.create(id, secret, session));
+    return session == null ? AwsBasicCredentials.create(id, secret) : AwsSessionCredentials.create(id, secret, session);
   }
 
   private static TagsealException.Code codeOf(String errorName, String said) {

@@ -6,6 +6,4 @@ import java.util.Map;
 interface Kek {
   /** One attempt. Throws KEY_DENIED, AUTH_FAILED, DECRYPT_FAILED or KMS_UNAVAILABLE. */
   byte[] unwrap(byte[] wrapped, Map<String, String> context);
-
-  default void close() {}
 }

@@ -33,8 +33,7 @@ final class VaultKek implements Kek {
   private final Path tokenFile;
   private final VaultLogin login;
 
-  /** KEKs share {@code logins}, since a secret id may have few uses. */
-  VaultKek(String keyId, KekSettings settings, Map<String, VaultLogin> logins) {
+  VaultKek(String keyId, KekSettings settings) {
     settings.allow("endpoint", "token", "tokenFile", "appRole", "kubernetes", "namespace", "ca", "cert", "key",
         "proxy", "headers");
     URI url = KekSettings.address(keyId, settings.uri());
@@ -43,27 +42,28 @@ final class VaultKek implements Kek {
     URI endpoint = settings.endpoint();
     String origin = Http.origin(endpoint != null ? endpoint : url);
     decryptPath = path.group(1) + "/decrypt/" + path.group(2);
-    String namespace = settings.get("namespace").orVariable("VAULT_NAMESPACE").word();
-    var tls = Tls.of(settings.get("ca").orVariable("VAULT_CACERT"), settings.get("cert"), settings.get("key"));
-    var http = new Http(tls, HttpProxy.of(settings.get("proxy")), Duration.ofSeconds(6), KMS_UNAVAILABLE);
+    String namespace = settings.orVariable(settings.get("namespace"), "VAULT_NAMESPACE").word();
     Map<String, String> headers = FurtherHeaders.of(settings.get("headers"), VaultApi.OWN_HEADERS);
-    vault = new VaultApi(http, origin, namespace, headers);
+    vault = new VaultApi(httpFor(settings), origin, namespace, headers);
 
     Section identity = settings.identity(IDENTITY);
     long given = IDENTITY.stream().filter(name -> identity.get(name).isPresent()).count();
     if (given > 1 && identity.get("kubernetes").isPresent()) {
       throw identity.invalid("set only one of " + String.join(", ", IDENTITY) + ".");
     }
+    boolean readsVariables = given == 0 && settings.inheritsCredentials();
     tokenFile = identity.get("tokenFile").isPresent() ? identity.get("tokenFile").file() : null;
     VaultLogin.Method method = identity.get("kubernetes").isPresent()
         ? kubernetes(identity.get("kubernetes"))
-        : appRole(identity.get("appRole"), given == 0);
-    String token = (given > 0 ? identity.get("token") : identity.get("token").orVariable("VAULT_TOKEN")).word();
+        : appRole(identity.get("appRole"), readsVariables);
+    String token = (readsVariables ? identity.get("token").orVariable("VAULT_TOKEN") : identity.get("token")).word();
     String place = String.join(" ", origin, namespace, settings.get("proxy").text(), new TreeMap<>(headers) + " ");
+    // KEKs share a login, since a secret id may have few uses.
+    Clients.Share logins = settings.clients();
     if (method != null) {
-      login = logins.computeIfAbsent(place + method.id(), unused -> new VaultLogin(vault, method));
+      login = logins.take(VaultLogin.class, () -> new VaultLogin(vault, method), VaultLogin::close, place, method.id());
     } else if (token != null && tokenFile == null) {
-      login = logins.computeIfAbsent(place + token, unused -> new VaultLogin(vault, token));
+      login = logins.take(VaultLogin.class, () -> new VaultLogin(vault, token), VaultLogin::close, place, token);
     } else {
       login = null;
     }
@@ -86,6 +86,16 @@ final class VaultKek implements Kek {
       // Vault Proxy adds a token of its own. Anywhere else, one is missing.
       throw error.code() == AUTH_FAILED ? error.about("none of " + String.join(", ", IDENTITY) + " is set") : error;
     }
+  }
+
+  private static Http httpFor(KekSettings settings) {
+    Section ca = settings.get("ca").orVariable("VAULT_CACERT");
+    Section cert = settings.get("cert");
+    Section key = settings.get("key");
+    Section proxy = settings.get("proxy");
+    return settings.clients().take(Http.class,
+        () -> new Http(Tls.of(ca, cert, key), HttpProxy.of(proxy), Duration.ofSeconds(6), KMS_UNAVAILABLE), unused -> { },
+        ca.items().stream().map(Section::pem).toList(), cert.pem(), key.pem(), proxy.text());
   }
 
   /** Null without a role id. */
