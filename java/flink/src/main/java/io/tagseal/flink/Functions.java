@@ -6,16 +6,23 @@ import java.util.function.Supplier;
 
 /** The classes that {@code CREATE FUNCTION} names, such as {@code io.tagseal.flink.Functions$Open}. */
 public final class Functions {
-  static final Map<String, Supplier<SealedFunction>> BY_NAME = Map.of(
-      "tagseal_open", Open::new,
-      "tagseal_open_each", OpenEach::new,
-      "tagseal_open_fields", OpenFields::new,
-      "tagseal_try_open", TryOpen::new,
-      "tagseal_try_open_each", TryOpenEach::new,
-      "tagseal_try_open_fields", TryOpenFields::new,
-      "tagseal_seal", Seal::new,
-      "tagseal_seal_each", SealEach::new,
-      "tagseal_seal_fields", SealFields::new);
+  static final Map<String, Supplier<SealedFunction>> BY_NAME = Map.ofEntries(
+      Map.entry("tagseal_open", Open::new),
+      Map.entry("tagseal_open_each", OpenEach::new),
+      Map.entry("tagseal_open_fields", OpenFields::new),
+      Map.entry("tagseal_try_open", TryOpen::new),
+      Map.entry("tagseal_try_open_each", TryOpenEach::new),
+      Map.entry("tagseal_try_open_fields", TryOpenFields::new),
+      Map.entry("tagseal_seal", Seal::new),
+      Map.entry("tagseal_seal_each", SealEach::new),
+      Map.entry("tagseal_seal_fields", SealFields::new),
+      Map.entry("tagseal_open_row", OpenRow::new),
+      Map.entry("tagseal_try_open_row", TryOpenRow::new),
+      Map.entry("tagseal_seal_row", SealRow::new),
+      Map.entry("tagseal_fpe_encrypt", FpeEncrypt::new),
+      Map.entry("tagseal_fpe_encrypt_each", FpeEncryptEach::new),
+      Map.entry("tagseal_fpe_decrypt", FpeDecrypt::new),
+      Map.entry("tagseal_fpe_decrypt_each", FpeDecryptEach::new));
 
   private Functions() {}
 
@@ -70,6 +77,55 @@ public final class Functions {
   public static final class SealFields extends SealedFunction {
     public SealFields() {
       super(Action.SEAL, Reach.FIELDS);
+    }
+  }
+
+  /** {@code tagseal_open_row(row [, 'a,b' or 'ROW<a INT>'])}: opens every field, or those that are named. */
+  public static final class OpenRow extends SealedFunction {
+    public OpenRow() {
+      super(Action.OPEN, Reach.ROW);
+    }
+  }
+
+  /** The same, with NULL for each value whose key is withheld. */
+  public static final class TryOpenRow extends SealedFunction {
+    public TryOpenRow() {
+      super(Action.TRY_OPEN, Reach.ROW);
+    }
+  }
+
+  /** {@code tagseal_seal_row(row, 'TAG' [, 'a,b' or '*' [, tenant] [, owner]])}: seals each field on its own. */
+  public static final class SealRow extends SealedFunction {
+    public SealRow() {
+      super(Action.SEAL, Reach.ROW);
+    }
+  }
+
+  /** {@code tagseal_fpe_encrypt(text, 'cards' [, tweak])}: a text of the same length and alphabet. See docs/fpe.md. */
+  public static final class FpeEncrypt extends SealedFunction {
+    public FpeEncrypt() {
+      super(Action.FPE_ENCRYPT, Reach.VALUE);
+    }
+  }
+
+  /** The same for every element of an array or value of a map. */
+  public static final class FpeEncryptEach extends SealedFunction {
+    public FpeEncryptEach() {
+      super(Action.FPE_ENCRYPT, Reach.EACH);
+    }
+  }
+
+  /** {@code tagseal_fpe_decrypt(text, 'cards' [, tweak])}. A wrong text or tweak gives a wrong value, and no error. */
+  public static final class FpeDecrypt extends SealedFunction {
+    public FpeDecrypt() {
+      super(Action.FPE_DECRYPT, Reach.VALUE);
+    }
+  }
+
+  /** The same for every element of an array or value of a map. */
+  public static final class FpeDecryptEach extends SealedFunction {
+    public FpeDecryptEach() {
+      super(Action.FPE_DECRYPT, Reach.EACH);
     }
   }
 }

@@ -162,7 +162,9 @@ public final class Settings implements AutoCloseable {
     if (text == null) throw CONFIG_INVALID.error("Cannot read " + file + " where this task runs.");
     Object parsed;
     try {
-      parsed = new Load(LoadSettings.builder().setSchema(new CoreSchema()).build()).loadFromString(text);
+      // The parser fails on a character outside the basic plane that lies across the end of its buffer.
+      var options = LoadSettings.builder().setSchema(new CoreSchema()).setBufferSize(text.length() + 1);
+      parsed = new Load(options.build()).loadFromString(text);
     } catch (RuntimeException quotesTheFile) {
       String line = quotesTheFile instanceof MarkedYamlEngineException marked
           ? marked.getProblemMark().map(mark -> " (line " + (mark.getLine() + 1) + ")").orElse("")

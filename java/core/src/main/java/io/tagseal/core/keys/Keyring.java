@@ -10,6 +10,7 @@ import static io.tagseal.core.TagsealException.Code.VALUE_INVALID;
 import io.tagseal.core.config.Rule;
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.config.TextFiles;
+import io.tagseal.core.fpe.Ff1;
 import io.tagseal.core.sealed.DataKey;
 import io.tagseal.core.sealed.Envelope;
 import io.tagseal.core.stores.StoredKey;
@@ -33,6 +34,7 @@ public final class Keyring {
   private final Settings settings;
   private final KeyLoader loader;
   private final Vouching vouching;
+  private final NamedCiphers ciphers;
   private final Leases<String, Unwrapped> keys;
   private final Leases<String, Unwrapped> roots;
   private final Leases<Line, StoredKey> newest;
@@ -45,6 +47,7 @@ public final class Keyring {
     long ttlMs = settings.keyTtl().toMillis();
     int capacity = DOMAIN_KEYS + settings.get("cache").get("ownerKeys").count(100_000);
     vouching = new Vouching(loader, ttlMs, DOMAIN_KEYS);
+    ciphers = new NamedCiphers(settings, loader, vouching, DOMAIN_KEYS);
     keys = new Leases<>(ttlMs, capacity);
     roots = new Leases<>(ttlMs, DOMAIN_KEYS);
     newest = new Leases<>(ttlMs, capacity);
@@ -66,6 +69,7 @@ public final class Keyring {
     }
     keys.clear();
     roots.clear();
+    ciphers.clear();
     loader.close();
     settings.close();
   }
@@ -78,8 +82,18 @@ public final class Keyring {
     return dataKey(sealed.keyId()).data.open(sealed);
   }
 
-  /** {@code owner} is the owner's id, for a rule with {@code ownerTag}. */
+  /** The cipher of this name in the setting {@code fpe}. Ask again for each use, since a key can be revoked. */
+  public Ff1 cipher(String name) {
+    return ciphers.named(name);
+  }
+
+  /** For a rule with no {@code tenantTag}. */
   public Envelope seal(Rule rule, Object plain, int padTo, Object owner) {
+    return seal(rule, plain, padTo, null, owner);
+  }
+
+  /** {@code tenant} and {@code owner} are ids, for a rule with {@code tenantTag} and one with {@code ownerTag}. */
+  public Envelope seal(Rule rule, Object plain, int padTo, Object tenant, Object owner) {
     if (rule.tenantTag() != null) {
       throw CONFIG_INVALID.error("The rule for '" + rule.tag() + "' has a tenantTag, and the jar cannot use tenants' keys."
           + " Seal the value in Node, and pass it on as it is.");
@@ -150,8 +164,7 @@ public final class Keyring {
 
   private Unwrapped load(String id, boolean asRoot) {
     StoredKey stored = loader.live(id);
-    boolean sealsNoValue = stored.domain().startsWith("tagseal.fpe/") || stored.domain().startsWith("tagseal.auth/");
-    if (sealsNoValue || stored.mode().equals("root") != asRoot || asRoot && stored.root() != null) {
+    if (!stored.sealsValues() || stored.mode().equals("root") != asRoot || asRoot && stored.root() != null) {
       throw DECRYPT_FAILED.error("The key " + id + " is not of the kind that is needed here.");
     }
     Unwrapped root = stored.root() == null ? null : root(stored.root());

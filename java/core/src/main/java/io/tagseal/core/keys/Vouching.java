@@ -33,7 +33,12 @@ final class Vouching {
       throw KEY_CONFLICT.error("The key " + key.id() + " opens with the KEK '" + key.kek() + "', and has no valid wrap "
           + "under the rule's. Check that KEK's settings. If they are right, restore the key store from a backup.");
     }
-    boolean isReplaced = key.id().equals(rule.keyId()) && key.contradictsId()
+    checkNotReplaced(key, key.id().equals(rule.keyId()));
+  }
+
+  /** A key's material never changes. {@code isPinned} says that the configuration names the key's id. */
+  void checkNotReplaced(Origin key, boolean isPinned) {
+    boolean isReplaced = isPinned && key.contradictsId()
         || !written.computeIfAbsent(key.id(), unused -> key.fingerprint()).equals(key.fingerprint());
     if (isReplaced) {
       throw KEY_CONFLICT.error("The key " + key.id() + " has been replaced: its wrap holds other material than the key "

@@ -3,6 +3,7 @@ package io.tagseal.core.stores;
 import static io.tagseal.core.TagsealException.Code.STORE_UNAVAILABLE;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.tagseal.core.fpe.CipherSettings;
 import io.tagseal.core.sealed.Json;
 import java.util.ArrayList;
 import java.util.List;
@@ -18,9 +19,15 @@ public record StoredKey(
     String root,
     String owner,
     String wrappedByRoot,
+    String purpose,
     boolean isDestroyed) {
 
   public record Wrap(String kek, String wrapped) {}
+
+  /** False for a named cipher's key, and for one that authenticates records, whatever its domain is called. */
+  public boolean sealsValues() {
+    return !purpose.equals("auth") && !domain.startsWith("tagseal.auth/") && !domain.startsWith(CipherSettings.DOMAIN_PREFIX);
+  }
 
   /** Ids come from ciphertext, so nothing else may become a file name. */
   static boolean isId(String id) {
@@ -44,6 +51,7 @@ public record StoredKey(
         json.path("root").textValue(),
         json.path("owner").asText(""),
         json.path("wrappedByRoot").asText(""),
+        json.path("purpose").asText(""),
         json.hasNonNull("destroyedAt"));
     boolean hasMaterial = key.root == null ? !wraps.isEmpty() : !key.wrappedByRoot.isEmpty();
     boolean isValid = json.path("format").asInt() == 1 && isId(key.id) && !key.domain.isEmpty() && key.version > 0

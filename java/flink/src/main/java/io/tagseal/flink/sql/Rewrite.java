@@ -29,10 +29,11 @@ record Rewrite(LogicalType result, Step step) implements Serializable {
       Pattern.compile("\\G(?:(\\[\\])|(?:^|(?<!^)\\.)(?:`((?:[^`]|``)*)`|([^.`\\[\\]]+)))");
 
   /**
-   * What one row's call brings. A step must not name a class of the core in its signature: the jar relocates those,
+   * What one row's call brings: {@code extras} are the plain values of the ids or the tweak that end its arguments.
+   * A step must not name a class of the core in its signature: the jar relocates those,
    * and a serialized lambda would then no longer match the signature that the compiler kept as text.
    */
-  record Call(Keyring keys, Object owner) {}
+  record Call(Keyring keys, List<Object> extras) {}
 
   interface Step extends Serializable {
     /** {@code value} is Flink's internal data, and not null. */

@@ -5,8 +5,10 @@ import static org.apache.flink.table.types.utils.TypeConversions.fromLogicalToDa
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.keys.Keyring;
 import io.tagseal.flink.ConfigFile;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import java.util.stream.IntStream;
 import org.apache.flink.table.api.ValidationException;
 import org.apache.flink.table.catalog.DataTypeFactory;
 import org.apache.flink.table.functions.FunctionContext;
@@ -30,14 +32,15 @@ import org.apache.flink.table.types.utils.DataTypeUtils;
 public abstract class SealedFunction extends ScalarFunction implements SpecializedFunction, Cloneable {
   private static final long serialVersionUID = 1;
 
-  protected enum Action { OPEN, TRY_OPEN, SEAL }
+  protected enum Action { OPEN, TRY_OPEN, SEAL, FPE_ENCRYPT, FPE_DECRYPT }
 
-  protected enum Reach { VALUE, EACH, FIELDS }
+  protected enum Reach { VALUE, EACH, FIELDS, ROW }
 
   private final Action action;
   private final Reach reach;
   private Rewrite rewrite;
-  private LogicalType ownerType;
+  private List<LogicalType> extraTypes;
+  private List<String> tags;
   private String configPath;
   private transient Keyring keys;
 
@@ -47,13 +50,16 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
   }
 
   public Object eval(Object... arguments) {
-    Object owner = ownerType == null ? null : SqlValues.toPlain(arguments[arguments.length - 1], ownerType);
-    return rewrite.apply(arguments[0], new Rewrite.Call(keys, owner));
+    var extras = new Object[extraTypes.size()];
+    int first = arguments.length - extras.length;
+    for (int i = 0; i < extras.length; i++) extras[i] = SqlValues.toPlain(arguments[first + i], extraTypes.get(i));
+    return rewrite.apply(arguments[0], new Rewrite.Call(keys, Arrays.asList(extras)));
   }
 
   @Override
   public void open(FunctionContext context) {
     keys = ConfigFile.acquireKeys(Settings.locate(configPath));
+    if (action == Action.SEAL) Ids.check(extraTypes, tags, keys.settings());
   }
 
   @Override
@@ -65,7 +71,7 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
   /** Random sealing differs each time, and a key that is there now may be gone at the next call. */
   @Override
   public boolean isDeterministic() {
-    return action == Action.OPEN;
+    return action == Action.OPEN || isFpe();
   }
 
   /** Folding would need keys in the planner, and would write plaintext into the plan. */
@@ -85,27 +91,46 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
   @Override
   public UserDefinedFunction specialize(SpecializedContext context) {
     CallContext call = context.getCallContext();
-    List<DataType> arguments = call.getArgumentDataTypes();
     try {
       var copy = (SealedFunction) clone();
       copy.rewrite = plan(call);
       copy.configPath = context.getConfiguration().get(ConfigFile.OPTION);
-      copy.ownerType = hasOwner(arguments.size()) ? arguments.get(arguments.size() - 1).getLogicalType() : null;
+      copy.extraTypes = extraTypes(call);
+      copy.tags = tagsIn(call);
       return copy;
     } catch (CloneNotSupportedException impossible) {
       throw new AssertionError(impossible);
     }
   }
 
-  private boolean hasOwner(int count) {
-    return action == Action.SEAL && (reach == Reach.FIELDS ? count % 2 == 0 : count == 3);
+  /** Where the arguments begin that may differ from row to row: the ids in sealing, or a cipher's tweak. */
+  private int firstExtra(int count) {
+    if (action == Action.OPEN || action == Action.TRY_OPEN) return count;
+    // By places alone, since the planner turns a column into a literal where it knows the value.
+    return switch (reach) {
+      case FIELDS -> count % 2 == 0 ? count - 1 : count;
+      case ROW -> Math.min(count, 3);
+      default -> 2;
+    };
+  }
+
+  private List<LogicalType> extraTypes(CallContext call) {
+    List<DataType> all = call.getArgumentDataTypes();
+    return all.stream().skip(firstExtra(all.size())).map(DataType::getLogicalType).toList();
+  }
+
+  private List<String> tagsIn(CallContext call) {
+    if (action != Action.SEAL) return List.of();
+    if (reach != Reach.FIELDS) return List.of(Sealing.tagIn(literal(call, 1)));
+    int end = firstExtra(call.getArgumentDataTypes().size());
+    return IntStream.iterate(2, i -> i < end, i -> i + 2).mapToObj(i -> Sealing.tagIn(literal(call, i))).toList();
   }
 
   private Rewrite plan(CallContext call) {
-    int count = call.getArgumentDataTypes().size();
+    int count = firstExtra(call.getArgumentDataTypes().size());
     LogicalType type = call.getArgumentDataTypes().get(0).getLogicalType();
     if (reach == Reach.FIELDS) {
-      if (count % 2 == 0 && !hasOwner(count)) throw new ValidationException("Each path needs a type after it.");
+      if (count % 2 == 0) throw new ValidationException("Each path needs a type after it.");
       Rewrite all = null;
       for (int i = 1; i + 1 < count; i += 2) {
         String how = literal(call, i + 1);
@@ -116,6 +141,13 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
     }
     String how = count > 1 ? literal(call, 1) : null;
     if (reach == Reach.VALUE) return leaf(type, how, call);
+    if (reach == Reach.ROW && action == Action.SEAL) {
+      return RowFields.listed(type, count > 2 ? literal(call, 2) : RowFields.ALL, field -> leaf(field, how, call));
+    }
+    if (reach == Reach.ROW) {
+      String fields = how != null ? how : RowFields.ALL;
+      return RowFields.opened(type, fields, call.getDataTypeFactory(), (field, to) -> leaf(field, to, call));
+    }
     if (!Rewrite.isCollection(type) && !type.is(LogicalTypeRoot.NULL)) {
       throw new ValidationException("Expected an ARRAY or a MAP, not " + type.asSummaryString() + ".");
     }
@@ -124,13 +156,30 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
 
   private Rewrite leaf(LogicalType type, String how, CallContext call) {
     if (action == Action.SEAL) return Sealing.plan(type, how);
+    if (isFpe()) return Tokenizing.plan(type, how, action == Action.FPE_ENCRYPT, extraTypes(call));
     String typeText = how != null ? how : type.is(LogicalTypeFamily.BINARY_STRING) ? "BYTES" : "STRING";
     return Opening.plan(type, typeText, action == Action.TRY_OPEN, call.getDataTypeFactory());
   }
 
-  private static String literal(CallContext call, int index) {
+  private boolean isFpe() {
+    return action == Action.FPE_ENCRYPT || action == Action.FPE_DECRYPT;
+  }
+
+  /** The arguments, for messages. */
+  private String usage() {
+    if (isFpe()) return "text, 'cipher' [, tweak]";
+    boolean seals = action == Action.SEAL;
+    return switch (reach) {
+      case FIELDS -> seals ? "value, 'path', 'TAG', ... [, id or ROW(tenant, owner)]" : "value, 'path', 'SQL type', ...";
+      case ROW -> seals ? "row, 'TAG' [, 'a,b' or '*' [, tenant] [, owner]]" : "row [, 'a,b' or 'ROW<a INT, ...>']";
+      default -> seals ? "value, 'TAG' [, tenant] [, owner]" : "value [, 'SQL type']";
+    };
+  }
+
+  private String literal(CallContext call, int index) {
     Optional<String> text = call.isArgumentLiteral(index) ? call.getArgumentValue(index, String.class) : Optional.empty();
-    return text.orElseThrow(() -> new ValidationException("Argument " + (index + 1) + " must be a string literal."));
+    return text.orElseThrow(() -> new ValidationException(
+        "Argument " + (index + 1) + " must be a string literal. The arguments are: " + usage()));
   }
 
   private static DataType internal(LogicalType type) {
@@ -141,26 +190,26 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
     @Override
     public ArgumentCount getArgumentCount() {
       if (reach == Reach.FIELDS) return ConstantArgumentCount.from(3);
-      return action == Action.SEAL ? ConstantArgumentCount.between(2, 3) : ConstantArgumentCount.between(1, 2);
+      if (action == Action.SEAL) return ConstantArgumentCount.between(2, reach == Reach.ROW ? 5 : 4);
+      return isFpe() ? ConstantArgumentCount.between(2, 3) : ConstantArgumentCount.between(1, 2);
     }
 
     @Override
     public Optional<List<DataType>> inferInputTypes(CallContext call, boolean throwOnFailure) {
-      return Optional.of(call.getArgumentDataTypes().stream()
-          .map(DataType::getLogicalType)
-          .map(type -> internal(type.is(LogicalTypeRoot.NULL) ? untypedNull(call) : type))
-          .toList());
+      List<DataType> given = call.getArgumentDataTypes();
+      return Optional.of(IntStream.range(0, given.size()).mapToObj(index -> {
+        LogicalType type = given.get(index).getLogicalType();
+        return internal(type.is(LogicalTypeRoot.NULL) ? untypedNull(call, index) : type);
+      }).toList());
     }
 
-    private LogicalType untypedNull(CallContext call) {
-      return call.getDataTypeFactory().createLogicalType(reach == Reach.EACH ? "ARRAY<STRING>" : "STRING");
+    private LogicalType untypedNull(CallContext call, int index) {
+      return call.getDataTypeFactory().createLogicalType(reach == Reach.EACH && index == 0 ? "ARRAY<STRING>" : "STRING");
     }
 
     @Override
     public List<Signature> getExpectedSignatures(FunctionDefinition definition) {
-      String how = action == Action.SEAL ? "'TAG'" : "'SQL type'";
-      String rest = reach == Reach.FIELDS ? ", 'path', " + how + ", ..." : action == Action.SEAL ? ", " + how : " [, " + how + "]";
-      return List.of(Signature.of(Signature.Argument.of("value" + rest + (action == Action.SEAL ? " [, owner]" : ""))));
+      return List.of(Signature.of(Signature.Argument.of(usage())));
     }
   }
 }

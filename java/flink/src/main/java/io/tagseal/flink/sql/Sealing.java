@@ -28,14 +28,22 @@ record Sealing(LogicalType from, String tag, Fit fit, int padTo, Set<String> opt
 
   /** {@code tagText} is a tag, or JSON such as {@code {"tag":"PII","symbols":["A","B"]}}. */
   static Rewrite plan(LogicalType from, String tagText) {
-    JsonNode given = tagText.startsWith("{")
-        ? Json.parse(tagText, CONFIG_INVALID, "A tag that starts with a brace")
-        : Json.tree(Map.of("tag", tagText));
+    JsonNode given = parse(tagText);
     Fit fit = Fit.of(given);
     int padTo = fit.symbols().stream().mapToInt(symbol -> Cbor.encode(symbol).length).max().orElse(0);
     boolean givesBytes = from.is(LogicalTypeRoot.VARBINARY) && !given.path("text").asBoolean();
     var step = new Sealing(from, given.path("tag").asText(), fit, padTo, texts(given.path("optional")), givesBytes);
     return new Rewrite(givesBytes ? new VarBinaryType(VarBinaryType.MAX_LENGTH) : VarCharType.STRING_TYPE, step);
+  }
+
+  static String tagIn(String tagText) {
+    return parse(tagText).path("tag").asText();
+  }
+
+  private static JsonNode parse(String tagText) {
+    return tagText.startsWith("{")
+        ? Json.parse(tagText, CONFIG_INVALID, "A tag that starts with a brace")
+        : Json.tree(Map.of("tag", tagText));
   }
 
   @Override
@@ -45,7 +53,9 @@ record Sealing(LogicalType from, String tag, Fit fit, int padTo, Set<String> opt
     if (!optional.isEmpty()) dropUnset(plain, "");
     fit.check(plain);
     Rule rule = call.keys().settings().ruleFor(tag);
-    Envelope sealed = call.keys().seal(rule, fit.symbols().isEmpty() ? rule.normalized(plain) : plain, padTo, call.owner());
+    Ids ids = Ids.of(call.extras());
+    Object normalized = fit.symbols().isEmpty() ? rule.normalized(plain) : plain;
+    Envelope sealed = call.keys().seal(rule, normalized, padTo, ids.tenant(), ids.owner());
     return givesBytes ? sealed.bytes() : StringData.fromString(sealed.text());
   }
 
