@@ -190,11 +190,12 @@ describe('archive', () => {
   });
 });
 
-test("flink ddl warns of tenants' columns", async () => {
+test("flink ddl passes the tenant's column to what it seals", async () => {
   const { seal } = await source();
   const options = { topic: 'a', configPath: '/t.yaml', registryUrl: 'http://127.0.0.1:1', brokers: 'b:1' };
-  const { warnings, statements } = await ddlFor(engineOf(seal), {}, options);
-  expect(warnings).toEqual([expect.stringContaining("full_name: the jar cannot use tenants' keys")]);
+  const { warnings, statements } = await ddlFor(engineOf(seal), {}, { ...options, output: true });
+  expect(warnings).toEqual([]);
+  expect(statements.join()).toContain("tagseal_seal(CAST(`full_name` AS STRING), 'PII', `org`)");
   expect(statements.join()).toContain("'tagseal.clear-tags' = 'TENANT'");
 });
 

@@ -17,8 +17,11 @@ export type SqlFunction = keyof typeof CLASSES;
 export class Calls {
   readonly #used = new Map<string, string>();
 
-  /** `value` with the operands opened or sealed, by the simplest function that reaches them. */
-  on(value: string, fn: SqlFunction, operands: readonly Operand[], owner?: string): string {
+  /**
+   * `value` with the operands opened or sealed, by the simplest function that reaches them. `ids` are the tenant's and
+   * then the owner's, as far as the rule has them.
+   */
+  on(value: string, fn: SqlFunction, operands: readonly Operand[], ids: readonly string[] = []): string {
     const [first, second] = operands;
     if (!first) return value;
     const below = first.path.slice(1);
@@ -28,7 +31,9 @@ export class Calls {
       form === '_fields'
         ? operands.flatMap(({ path, how }) => [functionPath(path.slice(1)), how])
         : [first.how];
-    const given = [value, ...texts.map(literal), ...(owner === undefined ? [] : [owner])];
+    // After a list of paths and tags, two more arguments would be one more of each.
+    const last = form === '_fields' && ids.length > 1 ? [`ROW(${ids.join(', ')})`] : ids;
+    const given = [value, ...texts.map(literal), ...last];
     return `${this.use(fn, form)}(${given.join(', ')})`;
   }
 

@@ -4,9 +4,9 @@ import { TagSealError } from '../../errors';
 import { Calls } from './calls';
 import { exposures } from './exposure';
 import { sealingInsert } from './insert';
-import { comment, fieldPath, literal } from './sql';
+import { comment, literal } from './sql';
 import { createTable, type TableOptions } from './table';
-import { subjectOf, type TopicTable, topicTable } from './topic-table';
+import { subjectOf, topicTable } from './topic-table';
 import { openingView, viewName } from './view';
 
 export interface DdlOptions extends TableOptions {
@@ -24,17 +24,6 @@ interface Ddl {
   /** Each ends in a semicolon. */
   statements: string[];
   warnings: string[];
-}
-
-function tenantWarnings({ columns }: TopicTable): string[] {
-  const leaves = columns.flatMap((column) => column.leaves);
-  const paths = leaves
-    .filter(({ write }) => write.rule?.tenantTag !== undefined)
-    .map(({ path }) => fieldPath(path));
-  if (paths.length === 0) return [];
-  return [
-    `${paths.join(', ')}: the jar cannot use tenants' keys. tagseal_seal and tagseal_open fail on these, and tagseal_try_open gives NULL. Select them from the table itself to pass them on sealed.`,
-  ];
 }
 
 export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlOptions): Promise<Ddl> {
@@ -55,7 +44,7 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
   const calls = new Calls();
   // For the queries that users write themselves.
   for (const fn of ['tagseal_open', 'tagseal_try_open', 'tagseal_seal'] as const) calls.use(fn);
-  const warnings = tenantWarnings(table);
+  const warnings: string[] = [];
   const statements = [createTable(engine, config, table, options, warnings)];
   if (isOutput) {
     const source = options.select ?? (from.length === 1 ? viewName(from[0]!) : `${topic}_plain`);

@@ -16,36 +16,49 @@ function tagArgument({ read: { node }, declared }: Leaf, tag: string, isJson: bo
   return Object.keys(hints).length > 0 || tag.startsWith('{') ? JSON.stringify({ tag, ...hints }) : tag;
 }
 
+/** The columns that name a leaf's tenant and then its owner, as far as its rule has them, or the one that a row lacks. */
+function idsFor(leaf: Leaf): { ids: string[]; lacks?: string } {
+  const { tenantTag, ownerTag } = leaf.write.rule ?? {};
+  const ids: string[] = [];
+  for (const [kind, tag] of Object.entries({ tenant: tenantTag, owner: ownerTag })) {
+    if (tag === undefined) continue;
+    const path = ownerPath(leaf, tag);
+    if (!path) return { ids, lacks: kind };
+    ids.push(path.map(identifier).join('.'));
+  }
+  return { ids };
+}
+
 /** An INSERT that takes plaintext columns from `source` by name, and seals each as its tag's rule says. */
 export function sealingInsert(table: TopicTable, calls: Calls, source: string, warnings: string[]): string {
   for (const { message } of table.refusals) warnings.push(`${message} Until then it cannot be written.`);
 
   function sealed({ name, declared, leaves }: Column): string {
-    const byOwner = new Map<string | undefined, Operand[]>();
+    const byIds = new Map<string, { ids: string[]; operands: Operand[] }>();
     for (const leaf of leaves) {
       const { path, write } = leaf;
-      const { tag, ownerTag } = write.rule ?? {};
-      const owner = ownerTag === undefined ? undefined : ownerPath(leaf, ownerTag)?.map(identifier).join('.');
+      const tag = write.rule?.tag;
       if (!write.sealedBy && leaf.declared === VARIANT && write.isLive) {
         warnings.push(
           `${fieldPath(path)} is a VARIANT with protected fields, which this INSERT leaves in clear. The format refuses them.`,
         );
       }
       if (!write.sealedBy || tag === undefined || !leaf.holdsCiphertext) continue;
-      if (ownerTag !== undefined && owner === undefined) {
+      const { ids, lacks } = idsFor(leaf);
+      if (lacks) {
         warnings.push(
-          `${fieldPath(path)} has no one owner for the row, so this INSERT leaves it in clear. The format refuses it.`,
+          `${fieldPath(path)} has no one ${lacks} for the row, so this INSERT leaves it in clear. The format refuses it.`,
         );
         continue;
       }
       const how = tagArgument(leaf, tag, table.isJson);
       const operand = { path, how, isWholeCollection: /^(ARRAY|MAP)</.test(leaf.declared) };
-      byOwner.set(owner, [...(byOwner.get(owner) ?? []), operand]);
+      byIds.set(ids.join(), { ids, operands: [...(byIds.get(ids.join())?.operands ?? []), operand] });
     }
     // A sealed value records its SQL type's units and scale, so that type has to be the declared one.
-    const needsCast = byOwner.size > 0 && declared !== VARIANT;
+    const needsCast = byIds.size > 0 && declared !== VARIANT;
     let value = needsCast ? `CAST(${identifier(name)} AS ${declared})` : identifier(name);
-    for (const [owner, operands] of byOwner) value = calls.on(value, 'tagseal_seal', operands, owner);
+    for (const { ids, operands } of byIds.values()) value = calls.on(value, 'tagseal_seal', operands, ids);
     return value;
   }
 

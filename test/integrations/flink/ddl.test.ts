@@ -118,6 +118,31 @@ test('warns of tags that the INSERT cannot honour', async () => {
   ]);
 });
 
+test("the INSERT passes the tenant's column and then the owner's", async () => {
+  const rules = [
+    { tag: 'PII', tenantTag: 'TENANT' },
+    { tag: 'HEALTH', tenantTag: 'TENANT', ownerTag: 'PATIENT' },
+  ];
+  const org = field('org', 'string', 'TENANT');
+  const notes = [field('name', 'string', 'PII'), field('note', 'string', 'HEALTH')];
+  const out = avro(
+    org,
+    field('who', 'long', 'PATIENT'),
+    ...notes,
+    field('visit', record('Visit', ...notes)),
+    field('partners', { type: 'array', items: record('Partner', org, notes[0]) }),
+  );
+  const ddl = await project({ out }, { rules });
+  const { stdout, stderr } = await ddl('--topic', 'out', '--output');
+  expect(stdout.replaceAll('`', '')).toContain(`
+  tagseal_seal(CAST(name AS STRING), 'PII', org) AS name,
+  tagseal_seal(CAST(note AS STRING), 'HEALTH', org, who) AS note,
+  tagseal_seal_fields(tagseal_seal_fields(CAST(visit AS ROW<name STRING, note STRING>), 'name', 'PII', org), 'note', 'HEALTH', ROW(org, who)) AS visit,
+  partners
+`);
+  expect(stderr).toContain('partners.name has no one tenant');
+});
+
 const NOT_EMPTY = { type: 'string', not: { const: '', 'confluent:tags': ['PII'] } };
 test.each([
   [

@@ -25,22 +25,26 @@ public final class TagsealException extends RuntimeException {
     KEY_DESTROYED,
     KEY_NOT_FOUND,
     KEY_CONFLICT,
-    LIMIT_EXCEEDED;
+    LIMIT_EXCEEDED,
+    TENANT_UNKNOWN,
+    TENANT_UNAVAILABLE;
 
     public TagsealException error(String detail) {
-      return new TagsealException(this, "", detail);
+      return new TagsealException(this, "", detail, false);
     }
   }
 
   private final Code code;
   private final String path;
   private final String detail;
+  private final boolean isTenantsOutage;
 
-  private TagsealException(Code code, String path, String detail) {
+  private TagsealException(Code code, String path, String detail, boolean isTenantsOutage) {
     super(code + ": " + (path.isEmpty() ? "" : path + ": ") + detail, null);
     this.code = code;
     this.path = path;
     this.detail = detail;
+    this.isTenantsOutage = isTenantsOutage;
   }
 
   public Code code() {
@@ -51,8 +55,18 @@ public final class TagsealException extends RuntimeException {
   public boolean isOutage() {
     return switch (code) {
       case REGISTRY_UNAVAILABLE, STORE_UNAVAILABLE, KMS_UNAVAILABLE, AUTH_FAILED -> true;
-      default -> false;
+      default -> isTenantsOutage;
     };
+  }
+
+  /** The same TENANT_UNAVAILABLE, for a tenant's KMS that failed and did not refuse. */
+  public TagsealException asOutage() {
+    return new TagsealException(code, path, detail, true);
+  }
+
+  /** Whether it is about this setting, or one within it. */
+  public boolean isAbout(String setting) {
+    return detail.startsWith(setting);
   }
 
   /** The same error, saying which KEK or setting met it. */
@@ -66,6 +80,6 @@ public final class TagsealException extends RuntimeException {
 
   /** The same error, one field further out. */
   public TagsealException within(String field) {
-    return new TagsealException(code, path.isEmpty() ? field : field + "." + path, detail);
+    return new TagsealException(code, path.isEmpty() ? field : field + "." + path, detail, isTenantsOutage);
   }
 }

@@ -61,19 +61,15 @@ class SettingsTest {
   }
 
   @Test
-  void loadsTenantsRulesAndUsesNoTenantsKey() throws IOException {
+  void readsTheSettingTenantsOnlyForATenantsKey() throws IOException {
     Path file = Support.project(dir, KEKS + STORE + """
         tenants: { file: '${env:NOT_SET_ANYWHERE}', onUnavailable: wait }
         rules: [{ tag: PII, tenantTag: TENANT }]
         """);
-    try (var keys = Files.newDirectoryStream(dir.resolve("keys"))) {
-      for (Path key : keys) Files.writeString(key, Files.readString(key).replace("\"kek\":\"test\"", "\"kek\":\"tenant:test\""));
-    }
     Keyring keyring = Keyring.acquire(file);
     try {
-      assertFails(Code.CONFIG_INVALID, "tenantTag", () -> keyring.seal(keyring.settings().ruleFor("PII"), SECRET, 0, null));
-      Envelope sealed = Envelope.parse(Support.VECTORS.get("values").get(0).get("text").asText());
-      assertFails(Code.KEY_DENIED, "is a tenant's", () -> keyring.open(sealed));
+      keyring.open(Envelope.parse(Support.VECTORS.get("values").get(0).get("text").asText()));
+      assertFails(Code.CONFIG_INVALID, "tenants.file", () -> keyring.seal(keyring.settings().ruleFor("PII"), SECRET, 0, "a", null));
     } finally {
       keyring.release();
     }

@@ -32,6 +32,12 @@ public record Rule(
     if (tenantTag != null && (tag == null || given.get("kek").isPresent())) {
       throw given.get("tenantTag").invalid("applies only to a rule that has a tag and no kek.");
     }
+    if (tenantTag != null && given.get("keyId").isPresent()) {
+      throw given.get("keyId").invalid("cannot pin one key when each tenant has its own.");
+    }
+    if (tenantTag != null && tenantTag.equals(given.get("ownerTag").text())) {
+      throw given.get("ownerTag").invalid("must differ from tenantTag.");
+    }
     return new Rule(
         tag,
         given.get("topics").isPresent() ? given.get("topics").texts() : null,
@@ -48,6 +54,11 @@ public record Rule(
   /** The tags of the fields that name a value's owner and its tenant. */
   public List<String> scopeTags() {
     return Stream.of(ownerTag, tenantTag).filter(Objects::nonNull).toList();
+  }
+
+  /** The same rule with another line of keys, such as one tenant's. */
+  public Rule in(String otherDomain) {
+    return new Rule(tag, topics, keks, otherDomain, deterministic, normalize, ownerTag, tenantTag, keyId, whole);
   }
 
   public String mode() {

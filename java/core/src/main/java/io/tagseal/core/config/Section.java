@@ -8,6 +8,7 @@ import io.tagseal.core.TagsealException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.regex.Matcher;
@@ -25,11 +26,19 @@ public final class Section {
   private final Object value;
   private final String path;
   private final Settings settings;
+  /** The file that it stands in, which other files are relative to. */
+  private final Path source;
 
-  Section(Object value, String path, Settings settings) {
+  Section(Object value, String path, Settings settings, Path source) {
     this.value = value;
     this.path = path;
     this.settings = settings;
+    this.source = source;
+  }
+
+  /** What errors call this place. */
+  public String path() {
+    return path;
   }
 
   public boolean isPresent() {
@@ -41,7 +50,7 @@ public final class Section {
   }
 
   public Section get(String name) {
-    return new Section(members().get(name), path.isEmpty() ? name : path + "." + name, settings);
+    return new Section(members().get(name), path.isEmpty() ? name : path + "." + name, settings, source);
   }
 
   public Section or(Section fallback) {
@@ -66,7 +75,7 @@ public final class Section {
   public List<Section> items() {
     if (!(value instanceof List<?> list)) return isPresent() ? List.of(this) : List.of();
     var items = new ArrayList<Section>();
-    for (Object item : list) items.add(new Section(item, path + "[" + items.size() + "]", settings));
+    for (Object item : list) items.add(new Section(item, path + "[" + items.size() + "]", settings, source));
     return items;
   }
 
@@ -78,11 +87,17 @@ public final class Section {
   public String text() {
     if (value instanceof Map || value instanceof List) throw invalid("expected text.");
     try {
-      return value == null ? null : settings.resolve(value.toString());
+      return value == null ? null : settings.resolve(value.toString(), source);
     } catch (TagsealException error) {
       // A password that cannot be had is no denial of the data, which tagseal_try_open would turn into NULL.
       throw error.about(path, error.code() == KEY_DENIED ? AUTH_FAILED : error.code());
     }
+  }
+
+  /** All that is here, as nested lists of texts, with its secrets filled in. */
+  public Object filledIn() {
+    if (value instanceof List) return items().stream().map(Section::filledIn).toList();
+    return hasMembers() ? names().stream().map(name -> Arrays.asList(name, get(name).filledIn())).toList() : text();
   }
 
   public String textOr(String fallback) {
@@ -122,16 +137,16 @@ public final class Section {
     return Duration.ofMillis((long) (Double.parseDouble(match.group(1)) * unit));
   }
 
-  /** Relative to the configuration file. */
+  /** Relative to the file that names it. */
   public Path file() {
-    return settings.fileAt(required());
+    return Settings.fileAt(required(), source);
   }
 
   /** PEM text, given as such or as a file's path. Null if absent. */
   public String pem() {
     String text = text();
     if (text == null || text.contains("-----BEGIN")) return text;
-    String content = TextFiles.read(settings.fileAt(text));
+    String content = TextFiles.read(Settings.fileAt(text, source));
     if (content == null || !content.contains("-----BEGIN")) throw invalid("is neither PEM nor a PEM file.");
     return content;
   }
@@ -139,7 +154,7 @@ public final class Section {
   /** This, or else the value of an environment variable. */
   public Section orVariable(String name) {
     String variable = System.getenv(name);
-    return isPresent() || variable == null || variable.isEmpty() ? this : new Section(variable, name, settings);
+    return isPresent() || variable == null || variable.isEmpty() ? this : new Section(variable, name, settings, source);
   }
 
   public TagsealException invalid(String why) {

@@ -13,10 +13,6 @@ import java.util.Map;
 import java.util.regex.MatchResult;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import org.snakeyaml.engine.v2.api.Load;
-import org.snakeyaml.engine.v2.api.LoadSettings;
-import org.snakeyaml.engine.v2.exceptions.MarkedYamlEngineException;
-import org.snakeyaml.engine.v2.schema.CoreSchema;
 
 /** The configuration file that Node reads. It is read where the tasks run, and never travels with a job. */
 public final class Settings implements AutoCloseable {
@@ -29,7 +25,7 @@ public final class Settings implements AutoCloseable {
 
   public Settings(Path file) {
     this.file = file;
-    this.root = new Section(parse(file), "", this);
+    this.root = new Section(parse(file), "", this, file);
     this.keks = new Keks(root.get("keks"), root.get("kms"));
     this.rules = root.get("rules").items().stream().map(Rule::of).toList();
     root.get("cache").only("keyTtl", "schemaTtl", "ownerKeys");
@@ -45,6 +41,11 @@ public final class Settings implements AutoCloseable {
 
   public Section get(String name) {
     return root.get(name);
+  }
+
+  /** Parsed settings from another file, which may refer to variables, files and secret tokens as this one does. */
+  public Section sectionOf(Object value, String path, Path source) {
+    return new Section(value, path, this, source);
   }
 
   public List<String> names() {
@@ -110,14 +111,14 @@ public final class Settings implements AutoCloseable {
     keks.close();
   }
 
-  String resolve(String text) {
-    String filled = REFERENCE.matcher(text).replaceAll(found -> Matcher.quoteReplacement(expand(found)));
+  String resolve(String text, Path source) {
+    String filled = REFERENCE.matcher(text).replaceAll(found -> Matcher.quoteReplacement(expand(found, source)));
     return SecretTokens.resolve(filled, keks);
   }
 
-  Path fileAt(String path) {
+  static Path fileAt(String path, Path source) {
     try {
-      return path.startsWith("~/") ? Path.of(System.getProperty("user.home"), path.substring(2)) : file.resolveSibling(path);
+      return path.startsWith("~/") ? Path.of(System.getProperty("user.home"), path.substring(2)) : source.resolveSibling(path);
     } catch (InvalidPathException quotesTheValue) {
       throw CONFIG_INVALID.error("expected a path.");
     }
@@ -135,11 +136,11 @@ public final class Settings implements AutoCloseable {
             : " Give each name on its own. The only wildcard is *."));
   }
 
-  private String expand(MatchResult reference) {
+  private static String expand(MatchResult reference, Path source) {
     if (!reference.group(1).isEmpty()) return reference.group().substring(1);
     String argument = reference.group(3) == null ? "" : reference.group(3).strip();
     if (!argument.isEmpty() && reference.group(2).equals("env")) return variable(argument);
-    if (!argument.isEmpty() && reference.group(2).equals("file")) return content(argument);
+    if (!argument.isEmpty() && reference.group(2).equals("file")) return content(argument, source);
     throw CONFIG_INVALID.error("expected ${env:NAME} or ${file:path}. Write $${ for a literal ${.");
   }
 
@@ -151,26 +152,16 @@ public final class Settings implements AutoCloseable {
     throw CONFIG_INVALID.error("the variable " + reference + " is not set where this task runs.");
   }
 
-  private String content(String path) {
-    String content = TextFiles.read(fileAt(path));
-    if (content == null) throw CONFIG_INVALID.error("cannot read " + fileAt(path) + " where this task runs.");
+  private static String content(String path, Path source) {
+    String content = TextFiles.read(fileAt(path, source));
+    if (content == null) throw CONFIG_INVALID.error("cannot read " + fileAt(path, source) + " where this task runs.");
     return content.replaceFirst("[\r\n]+\\z", "");
   }
 
   private static Object parse(Path file) {
     String text = TextFiles.read(file);
     if (text == null) throw CONFIG_INVALID.error("Cannot read " + file + " where this task runs.");
-    Object parsed;
-    try {
-      // The parser fails on a character outside the basic plane that lies across the end of its buffer.
-      var options = LoadSettings.builder().setSchema(new CoreSchema()).setBufferSize(text.length() + 1);
-      parsed = new Load(options.build()).loadFromString(text);
-    } catch (RuntimeException quotesTheFile) {
-      String line = quotesTheFile instanceof MarkedYamlEngineException marked
-          ? marked.getProblemMark().map(mark -> " (line " + (mark.getLine() + 1) + ")").orElse("")
-          : "";
-      throw CONFIG_INVALID.error(file + " is not valid YAML" + line + ".");
-    }
+    Object parsed = Yaml.parse(text, file);
     if (parsed != null && !(parsed instanceof Map)) throw CONFIG_INVALID.error(file + " must hold settings by name.");
     return parsed;
   }

@@ -13,15 +13,18 @@ import io.tagseal.core.net.Retries;
 import io.tagseal.core.sealed.Ciphers;
 import io.tagseal.core.stores.KeyStore;
 import io.tagseal.core.stores.StoredKey;
+import io.tagseal.core.tenants.Tenant;
+import io.tagseal.core.tenants.Tenants;
 import java.security.MessageDigest;
 import java.util.Arrays;
 import java.util.Base64;
 import java.util.List;
 import java.util.Map;
+import java.util.function.BiFunction;
 import java.util.function.Predicate;
 import java.util.stream.Collectors;
 
-/** Asks the store and the KMSs, and remembers nothing. */
+/** Asks the store and the KMSs, and remembers no key. */
 final class KeyLoader {
   /** A copied store can lag behind the records. */
   private static final long SECOND_LOOK_MS = 2_000;
@@ -30,16 +33,28 @@ final class KeyLoader {
   record Raw(byte[] bytes, Origin origin) {}
 
   private final Settings settings;
+  private final Tenants tenants;
   private KeyStore store;
 
   KeyLoader(Settings settings) {
     this.settings = settings;
+    this.tenants = new Tenants(settings, domain -> newest(domain, ""));
   }
 
-  StoredKey live(String id) {
+  Tenants tenants() {
+    return tenants;
+  }
+
+  /** Live or destroyed. */
+  StoredKey stored(String id) {
     StoredKey key = Retries.during(STORE_UNAVAILABLE, () -> store().get(id));
     if (key == null && Retries.pause(SECOND_LOOK_MS)) key = store().get(id);
     if (key == null) throw KEY_NOT_FOUND.error("The key store has no key " + id + ". Is it the writer's store?");
+    return key;
+  }
+
+  StoredKey live(String id) {
+    StoredKey key = stored(id);
     if (key.isDestroyed()) throw KEY_DESTROYED.error("The key " + id + " of '" + key.domain() + "' is destroyed.");
     return key;
   }
@@ -48,37 +63,49 @@ final class KeyLoader {
     return Retries.during(STORE_UNAVAILABLE, () -> store().newest(domain, owner));
   }
 
-  /** The raw key, by the first wrap that a configured KEK with an eligible name opens. */
+  /** The raw key, by the first wrap that a configured KEK with an eligible name opens. Only its own open a tenant's. */
   Raw unwrap(StoredKey key, Predicate<String> isEligible) {
-    if (key.wraps().stream().anyMatch(wrap -> wrap.kek().startsWith("tenant:"))) {
-      throw KEY_DENIED.error("The key " + key.id() + " of '" + key.domain() + "' is a tenant's, which the jar cannot use.");
+    Map<String, String> context = Map.of("tagseal:domain", key.domain());
+    Tenant tenant = tenants.holderOf(key);
+    if (tenant != null) {
+      List<StoredKey.Wrap> wraps = tenant.wrapsOf(key);
+      return tenant.ask(
+          () -> firstOpened(key, wraps, (kek, wrapped) -> settings.keks().unwrapForTenant(tenant.kek(kek), wrapped, context)));
     }
-    List<StoredKey.Wrap> wraps = key.wraps().stream().filter(wrap -> isEligible.test(wrap.kek())).toList();
+    List<StoredKey.Wrap> eligible = key.wraps().stream().filter(wrap -> isEligible.test(wrap.kek())).toList();
+    List<StoredKey.Wrap> wraps =
+        eligible.stream().filter(wrap -> !Tenant.isKek(wrap.kek()) && settings.keks().has(wrap.kek())).toList();
+    try {
+      if (!wraps.isEmpty()) return firstOpened(key, wraps, (kek, wrapped) -> settings.keks().unwrap(kek, wrapped, context));
+      String names = eligible.stream().map(wrap -> "'" + wrap.kek() + "'").collect(Collectors.joining(" or "));
+      throw KEY_DENIED.error("The key " + key.id() + " of '" + key.domain() + "' needs the KEK " + names
+          + ", which is not in the setting keks.");
+    } catch (TagsealException failure) {
+      if (failure.code() != KEY_DENIED) throw failure;
+      // A rewrap may have moved the key since it was read.
+      StoredKey again = live(key.id());
+      if (again.wraps().equals(key.wraps())) throw failure;
+      return unwrap(again, isEligible);
+    }
+  }
+
+  synchronized void close() {
+    tenants.close();
+    if (store != null) store.close();
+  }
+
+  /** {@code wraps} is not empty. {@code kms} takes a KEK's name and a wrapped key. */
+  private static Raw firstOpened(StoredKey key, List<StoredKey.Wrap> wraps, BiFunction<String, byte[], byte[]> kms) {
     TagsealException failure = null;
     for (StoredKey.Wrap wrap : wraps) {
-      if (!settings.keks().has(wrap.kek())) continue;
       try {
-        Map<String, String> context = Map.of("tagseal:domain", key.domain());
-        byte[] raw = checked(key, settings.keks().unwrap(wrap.kek(), decoded(key, wrap), context));
+        byte[] raw = checked(key, kms.apply(wrap.kek(), decoded(key, wrap)));
         return new Raw(raw, Origin.of(key, wrap.kek(), raw));
       } catch (TagsealException error) {
         if (failure == null || weight(error) > weight(failure)) failure = error;
       }
     }
-    String names = wraps.stream().map(wrap -> "'" + wrap.kek() + "'").collect(Collectors.joining(" or "));
-    if (failure == null) {
-      failure = KEY_DENIED.error("The key " + key.id() + " of '" + key.domain() + "' needs the KEK " + names
-          + ", which is not in the setting keks.");
-    }
-    if (failure.code() != KEY_DENIED) throw failure;
-    // A rewrap may have moved the key since it was read.
-    StoredKey again = live(key.id());
-    if (again.wraps().equals(key.wraps())) throw failure;
-    return unwrap(again, isEligible);
-  }
-
-  synchronized void close() {
-    if (store != null) store.close();
+    throw failure;
   }
 
   /** A denial counts only if every wrap met one. A KMS that the jar lacks must not hide another's outage. */

@@ -1,12 +1,15 @@
 package io.tagseal.core.keys;
 
-import static io.tagseal.core.TagsealException.Code.CONFIG_INVALID;
 import static io.tagseal.core.TagsealException.Code.DECRYPT_FAILED;
 import static io.tagseal.core.TagsealException.Code.KEY_CONFLICT;
+import static io.tagseal.core.TagsealException.Code.KEY_DENIED;
 import static io.tagseal.core.TagsealException.Code.KEY_DESTROYED;
 import static io.tagseal.core.TagsealException.Code.KEY_NOT_FOUND;
+import static io.tagseal.core.TagsealException.Code.TENANT_UNAVAILABLE;
+import static io.tagseal.core.TagsealException.Code.TENANT_UNKNOWN;
 import static io.tagseal.core.TagsealException.Code.VALUE_INVALID;
 
+import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Rule;
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.config.TextFiles;
@@ -14,15 +17,19 @@ import io.tagseal.core.fpe.Ff1;
 import io.tagseal.core.sealed.DataKey;
 import io.tagseal.core.sealed.Envelope;
 import io.tagseal.core.stores.StoredKey;
+import io.tagseal.core.tenants.TenantDomain;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** The keys of one configuration, shared by all the tasks in a JVM that use it. It never creates one. */
 public final class Keyring {
+  private static final Logger LOG = LoggerFactory.getLogger(Keyring.class);
   private static final int DOMAIN_KEYS = 10_000;
   private static final Map<List<Object>, Keyring> SHARED = new HashMap<>();
 
@@ -38,6 +45,8 @@ public final class Keyring {
   private final Leases<String, Unwrapped> keys;
   private final Leases<String, Unwrapped> roots;
   private final Leases<Line, StoredKey> newest;
+  private final Leases<String, String> tenantIds;
+  private final Leases<String, Boolean> logged;
   private final Map<String, StoredKey> newestSeen = new ConcurrentHashMap<>();
   private int users;
 
@@ -49,8 +58,10 @@ public final class Keyring {
     vouching = new Vouching(loader, ttlMs, DOMAIN_KEYS);
     ciphers = new NamedCiphers(settings, loader, vouching, DOMAIN_KEYS);
     keys = new Leases<>(ttlMs, capacity);
-    roots = new Leases<>(ttlMs, DOMAIN_KEYS);
+    roots = new Leases<>(ttlMs, capacity);
     newest = new Leases<>(ttlMs, capacity);
+    tenantIds = new Leases<>(ttlMs, capacity);
+    logged = new Leases<>(ttlMs, DOMAIN_KEYS);
   }
 
   /** Each call needs a {@link #release}. A task that starts after the file has changed gets the new settings. */
@@ -79,7 +90,29 @@ public final class Keyring {
   }
 
   public Object open(Envelope sealed) {
-    return dataKey(sealed.keyId()).data.open(sealed);
+    try {
+      return dataKey(sealed.keyId()).data.open(sealed);
+    } catch (TagsealException error) {
+      // To a reader, a tenant that has left the directory is one more that is unavailable.
+      throw error.code() == TENANT_UNKNOWN ? error.about("The key " + sealed.keyId(), TENANT_UNAVAILABLE) : error;
+    }
+  }
+
+  /**
+   * Whether an error of {@link #open} means that the value is withheld from this reader, which may go on without it.
+   * It never holds for an outage of ours. For a tenant's value, the log says why, once in each TTL or so.
+   */
+  public boolean isWithheld(TagsealException error) {
+    if (error.code() != TENANT_UNAVAILABLE) return error.code() == KEY_DENIED || error.code() == KEY_DESTROYED;
+    return loader.tenants().mayBePassedOver() && logged.get(error.getMessage(), () -> {
+      LOG.warn("Going on without a tenant's values. {}", error.getMessage());
+      return true;
+    });
+  }
+
+  /** The id of the tenant whose key this is, or null for a key of ours. It reads the store, and calls no KMS. */
+  public String tenantOf(String keyId) {
+    return tenantIds.get(keyId, () -> loader.tenants().idOf(loader.stored(keyId)));
   }
 
   /** The cipher of this name in the setting {@code fpe}. Ask again for each use, since a key can be revoked. */
@@ -93,12 +126,10 @@ public final class Keyring {
   }
 
   /** {@code tenant} and {@code owner} are ids, for a rule with {@code tenantTag} and one with {@code ownerTag}. */
-  public Envelope seal(Rule rule, Object plain, int padTo, Object tenant, Object owner) {
-    if (rule.tenantTag() != null) {
-      throw CONFIG_INVALID.error("The rule for '" + rule.tag() + "' has a tenantTag, and the jar cannot use tenants' keys."
-          + " Seal the value in Node, and pass it on as it is.");
-    }
-    Unwrapped key = dataKey(rule.keyId() != null ? rule.keyId() : newestFor(rule, owner).id());
+  public Envelope seal(Rule given, Object plain, int padTo, Object tenant, Object owner) {
+    String tenantId = given.tenantTag() == null ? null : idOf(tenant, "tenant");
+    Rule rule = tenantId == null ? given : given.in(new TenantDomain(given.domain(), tenantId).name());
+    Unwrapped key = dataKey(rule.keyId() != null ? rule.keyId() : newestFor(rule, tenantId, owner).id());
     StoredKey stored = key.stored;
     if (!stored.mode().equals(rule.mode()) || !stored.domain().equals(rule.domain())) {
       throw KEY_CONFLICT.error("The key " + stored.id() + " is a " + stored.mode() + " key of '" + stored.domain()
@@ -108,30 +139,38 @@ public final class Keyring {
     if (!domainKey.normalize().equals(rule.normalize()) && !stored.normalize().equals(rule.normalize())) {
       throw KEY_CONFLICT.error("The domain '" + rule.domain() + "' normalizes otherwise than the rule does.");
     }
-    if (domainKey.wraps().stream().noneMatch(wrap -> rule.keks().contains(wrap.kek()))) {
+    if (tenantId != null && !domainKey.domain().equals(rule.domain())) {
+      throw KEY_CONFLICT.error("The key " + stored.id() + " has a root outside its tenant's domain.");
+    }
+    if (tenantId == null && domainKey.wraps().stream().noneMatch(wrap -> rule.keks().contains(wrap.kek()))) {
       throw KEY_CONFLICT.error("The key " + domainKey.id() + " has no wrap under the rule's KEK.");
     }
     vouching.check(rule, key.origin);
     return key.data.seal(plain, padTo);
   }
 
-  private StoredKey newestFor(Rule rule, Object owner) {
-    StoredKey key = newestOf(new Line(rule.domain(), ""));
+  private StoredKey newestFor(Rule rule, String tenant, Object owner) {
+    StoredKey key = newestOf(new Line(rule.domain(), ""), tenant);
     if (key.mode().equals("root") != (rule.ownerTag() != null)) {
       throw KEY_CONFLICT.error("The rule and the keys of '" + rule.domain() + "' disagree on whether it has owners.");
     }
-    return rule.ownerTag() == null ? key : newestOf(new Line(rule.domain(), root(key.id()).root.blind(ownerId(owner))));
+    if (rule.ownerTag() == null) return key;
+    return newestOf(new Line(rule.domain(), root(key.id()).root.blind(idOf(owner, "owner"))), null);
   }
 
-  private static String ownerId(Object owner) {
+  /** {@code whose} is the word owner or tenant. */
+  private static String idOf(Object given, String whose) {
     // Ciphertext is an ordinary string here. Taken for an id, it would name a key that erasing the person would miss.
-    boolean isId = owner instanceof Long || owner instanceof String text && !text.isBlank() && !Envelope.isWellFormed(text);
-    if (isId) return owner.toString();
-    throw VALUE_INVALID.error("This tag has a key for each owner. Pass the owner's id, in clear, as the last argument.");
+    boolean isId = given instanceof Long || given instanceof String text && !text.isBlank() && !Envelope.isWellFormed(text);
+    if (isId) return given.toString();
+    throw VALUE_INVALID.error("This tag has a key for each " + whose + ". Pass the " + whose + "'s id, in clear, "
+        + (whose.equals("owner") ? "as the last argument." : "as the last argument, or before the owner's."));
   }
 
-  private StoredKey newestOf(Line line) {
+  /** {@code tenant}, unless it is null, has to be in the directory. */
+  private StoredKey newestOf(Line line, String tenant) {
     return newest.get(line, () -> {
+      if (tenant != null) loader.tenants().get(tenant);
       StoredKey key = loader.newest(line.domain, line.owner);
       if (key == null) {
         throw KEY_NOT_FOUND.error(line.owner.isEmpty()

@@ -2,6 +2,7 @@ package io.tagseal.core.keys;
 
 import static io.tagseal.core.TagsealException.Code.KEY_DESTROYED;
 import static io.tagseal.core.TagsealException.Code.KMS_UNAVAILABLE;
+import static io.tagseal.core.TagsealException.Code.TENANT_UNKNOWN;
 
 import io.tagseal.core.TagsealException;
 import java.util.LinkedHashMap;
@@ -96,7 +97,9 @@ public final class Leases<K, V> {
         long retryMs = Math.min(held.age.millis() + Math.max(OUTAGE_BACKOFF_MS, ttlMs / 30), held.endMs);
         return new Outcome<>(held.value, null, held.age, retryMs, held.endMs);
       }
-      long keptMs = error.isOutage() ? OUTAGE_BACKOFF_MS : error.code() == KEY_DESTROYED ? ttlMs : REFUSAL_KEPT_MS;
+      // A new tenant's first records may come just before its entry.
+      boolean maySoonPass = error.isOutage() || error.code() == TENANT_UNKNOWN;
+      long keptMs = maySoonPass ? OUTAGE_BACKOFF_MS : error.code() == KEY_DESTROYED ? ttlMs : REFUSAL_KEPT_MS;
       return new Outcome<>(null, error, stopwatch.get(), Math.min(keptMs, ttlMs), Math.min(keptMs, ttlMs));
     }
   }

@@ -5,6 +5,7 @@ import static io.tagseal.core.TagsealException.Code.KEY_CONFLICT;
 
 import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Rule;
+import io.tagseal.core.tenants.Tenant;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -29,7 +30,11 @@ final class Vouching {
   }
 
   void check(Rule rule, Origin key) {
-    if (!rule.keks().contains(key.kek()) && !key.fingerprint().equals(answerOf(new Question(key.id(), rule.keks())))) {
+    // A tenant's key is only ever opened by that tenant's KEKs, and no other key is.
+    boolean isVouchedFor = rule.tenantTag() != null
+        ? Tenant.isKek(key.kek())
+        : rule.keks().contains(key.kek()) || key.fingerprint().equals(answerOf(new Question(key.id(), rule.keks())));
+    if (!isVouchedFor) {
       throw KEY_CONFLICT.error("The key " + key.id() + " opens with the KEK '" + key.kek() + "', and has no valid wrap "
           + "under the rule's. Check that KEK's settings. If they are right, restore the key store from a backup.");
     }

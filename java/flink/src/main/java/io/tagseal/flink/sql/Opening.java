@@ -1,7 +1,5 @@
 package io.tagseal.flink.sql;
 
-import static io.tagseal.core.TagsealException.Code.KEY_DENIED;
-import static io.tagseal.core.TagsealException.Code.KEY_DESTROYED;
 import static io.tagseal.core.TagsealException.Code.PLAINTEXT_FOUND;
 
 import io.tagseal.core.TagsealException;
@@ -43,7 +41,7 @@ record Opening(LogicalType from, LogicalType to, boolean passesClear, boolean is
     try {
       return SqlValues.toSql(call.keys().open(sealed), to);
     } catch (TagsealException error) {
-      if (isTrying && (error.code() == KEY_DENIED || error.code() == KEY_DESTROYED)) return null;
+      if (isTrying && call.keys().isWithheld(error)) return null;
       throw error;
     }
   }
