@@ -1,9 +1,12 @@
 package io.tagseal.flink;
 
+import io.tagseal.core.units.Unit;
+import io.tagseal.flink.format.ConfluentFields;
 import io.tagseal.flink.format.FormatOptions;
 import io.tagseal.flink.format.RecordReader;
 import io.tagseal.flink.format.RecordWriter;
 import io.tagseal.flink.format.Topics;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -11,8 +14,11 @@ import org.apache.flink.api.common.serialization.DeserializationSchema;
 import org.apache.flink.api.common.serialization.SerializationSchema;
 import org.apache.flink.configuration.ConfigOption;
 import org.apache.flink.configuration.ConfigOptions;
+import org.apache.flink.configuration.Configuration;
 import org.apache.flink.configuration.ReadableConfig;
 import org.apache.flink.table.api.ValidationException;
+import org.apache.flink.table.catalog.ResolvedCatalogTable;
+import org.apache.flink.table.catalog.UniqueConstraint;
 import org.apache.flink.table.connector.ChangelogMode;
 import org.apache.flink.table.connector.format.DecodingFormat;
 import org.apache.flink.table.connector.format.EncodingFormat;
@@ -37,6 +43,10 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
       ConfigOptions.key("clear-tags").stringType().asList().defaultValues();
   private static final ConfigOption<Boolean> PAYLOAD = ConfigOptions.key("payload").booleanType().defaultValue(false);
   private static final ConfigOption<String> UNWRITABLE = ConfigOptions.key("unwritable").stringType().noDefaultValue();
+  private static final ConfigOption<List<String>> UNITS = ConfigOptions.key("units").stringType().asList().defaultValues();
+  private static final ConfigOption<ConfluentFields> CONFLUENT =
+      ConfigOptions.key("confluent").enumType(ConfluentFields.class).defaultValue(ConfluentFields.CIPHERTEXT);
+  private static final ConfigOption<Boolean> IGNORE_HEADERS = ConfigOptions.key("ignore-headers").booleanType().defaultValue(false);
 
   @Override
   public String factoryIdentifier() {
@@ -50,7 +60,7 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
 
   @Override
   public Set<ConfigOption<?>> optionalOptions() {
-    return Set.of(URL, CONFIG, SUBJECT, MESSAGE_TYPE, SEALED, CLEAR_TAGS, PAYLOAD, UNWRITABLE);
+    return Set.of(URL, CONFIG, SUBJECT, MESSAGE_TYPE, SEALED, CLEAR_TAGS, PAYLOAD, UNWRITABLE, UNITS, CONFLUENT, IGNORE_HEADERS);
   }
 
   @Override
@@ -100,13 +110,39 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
     return new FormatOptions(
         given.get(URL),
         context.getConfiguration().getOptional(ConfigFile.OPTION).orElse(given.get(CONFIG)),
-        table.containsKey("topic-pattern") ? Topics.ANY : topic,
+        Topics.of(table),
         isKey,
         given.getOptional(SUBJECT).orElse(topic == null || topic.contains(";") ? null : topic + "-value"),
         given.get(MESSAGE_TYPE),
         List.copyOf(given.get(SEALED)),
         List.copyOf(given.get(CLEAR_TAGS)),
         given.get(PAYLOAD),
-        given.get(UNWRITABLE));
+        given.get(UNWRITABLE),
+        unitsIn(given.get(UNITS)),
+        given.get(CONFLUENT),
+        given.get(IGNORE_HEADERS),
+        hasKeyFormat || !table.containsKey("key.format") ? List.of() : keyColumns(context));
+  }
+
+  private static Map<String, String> unitsIn(List<String> entries) {
+    var units = new HashMap<String, String>();
+    for (String entry : entries) {
+      String[] pathAndUnit = entry.strip().split("\\s*=\\s*");
+      if (pathAndUnit.length != 2 || Unit.named(pathAndUnit[1]) == null) {
+        throw new ValidationException("tagseal.units: '" + entry + "' is not like 'seen=timestamp-micros' or 'price=decimal-2'.");
+      }
+      units.put(pathAndUnit[0], pathAndUnit[1]);
+    }
+    return units;
+  }
+
+  /** The kafka connector takes them from an option, and upsert-kafka from the primary key. */
+  private static List<String> keyColumns(DynamicTableFactory.Context context) {
+    ResolvedCatalogTable table = context.getCatalogTable();
+    return Configuration.fromMap(table.getOptions())
+        .getOptional(ConfigOptions.key("key.fields").stringType().asList().noDefaultValue())
+        .or(() -> table.getResolvedSchema().getPrimaryKey().map(UniqueConstraint::getColumns))
+        .map(List::copyOf)
+        .orElse(List.of());
   }
 }

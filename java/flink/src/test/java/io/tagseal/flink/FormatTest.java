@@ -8,6 +8,7 @@ import io.tagseal.core.Support;
 import io.tagseal.core.TagsealException.Code;
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.sealed.Json;
+import io.tagseal.flink.format.ConfluentFields;
 import io.tagseal.flink.format.FormatOptions;
 import io.tagseal.flink.format.RecordReader;
 import io.tagseal.flink.format.RecordWriter;
@@ -130,8 +131,8 @@ class FormatTest {
   void severalTopicsMustAgreeOnAPayloadRule(String topics, Boolean isCovered) throws IOException {
     String rule = "keks: { k: { uri: local-kms://k, secret: s } }\nrules: [{ payload: true, topics: ['audit.*'], kek: k }]";
     try (var settings = new Settings(Support.project(dir, rule))) {
-      if (isCovered == null) assertFails(Code.UNPROTECTED_TAG, "different payload rules", () -> new Topics(topics).payloadRule(settings));
-      else assertEquals(isCovered, new Topics(topics).payloadRule(settings) != null);
+      if (isCovered == null) assertFails(Code.UNPROTECTED_TAG, "different payload rules", () -> new Topics(topics, null).payloadRule(settings));
+      else assertEquals(isCovered, new Topics(topics, null).payloadRule(settings) != null);
     }
   }
 
@@ -237,7 +238,8 @@ class FormatTest {
 
   private FormatOptions options() throws IOException {
     String config = Support.project(dir, SETTINGS).toString();
-    return new FormatOptions(null, config, "t", false, subject, null, sealed, List.of(), false, unwritable);
+    return new FormatOptions(null, config, new Topics("t", null), false, subject, null, sealed, List.of(), false, unwritable,
+        Map.of(), ConfluentFields.CIPHERTEXT, false, List.of());
   }
 
   private RecordWriter writer(String columns) throws IOException {

@@ -116,7 +116,7 @@ final class AvroFieldNode implements FieldNode {
     return collection.getType() == Schema.Type.MAP ? collection.getValueType() : null;
   }
 
-  private static Set<String> tagsOn(JsonProperties typeOrField) {
+  static Set<String> tagsOn(JsonProperties typeOrField) {
     Object given = typeOrField.getObjectProp(TagKeyword.TAGS);
     return TagKeyword.tagsIn(given == JsonProperties.NULL_VALUE ? null : given);
   }

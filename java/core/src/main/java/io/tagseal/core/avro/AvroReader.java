@@ -6,10 +6,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tagseal.core.sealed.Plain;
 import java.io.IOException;
-import java.math.BigDecimal;
-import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -69,7 +68,7 @@ public final class AvroReader {
       case UNION -> {
         Schema branch = type.getTypes().get(in.readIndex());
         Object value = value(branch, depth);
-        yield value != null && AvroSchema.isWrapped(type) ? Map.of(branch.getFullName(), value) : value;
+        yield value != null && AvroSchema.isWrapped(type) ? new HashMap<>(Map.of(branch.getFullName(), value)) : value;
       }
     };
   }
@@ -109,6 +108,6 @@ public final class AvroReader {
 
   private static Object bytesOrDecimal(Schema type, byte[] bytes) {
     if (!(type.getLogicalType() instanceof LogicalTypes.Decimal decimal)) return bytes;
-    return new BigDecimal(bytes.length == 0 ? BigInteger.ZERO : new BigInteger(bytes), decimal.getScale());
+    return new Plain.StoredDecimal(bytes, decimal.getScale());
   }
 }

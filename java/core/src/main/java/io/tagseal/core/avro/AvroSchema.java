@@ -5,8 +5,12 @@ import static io.tagseal.core.TagsealException.Code.SCHEMA_INVALID;
 import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.schemas.FieldNode;
 import io.tagseal.core.schemas.ParsedSchema;
+import io.tagseal.core.schemas.Selection;
+import io.tagseal.core.schemas.Selector;
 import io.tagseal.core.schemas.StrayTag;
+import io.tagseal.core.sealed.Plain;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
 import org.apache.avro.LogicalType;
 import org.apache.avro.NameValidator;
@@ -38,6 +42,11 @@ public record AvroSchema(Schema root, FieldNode tree, RegisteredSchema registere
     return types.size() == 1 && types.get(0).getType() == Schema.Type.RECORD;
   }
 
+  @Override
+  public Selector selector(Selection selection) {
+    return new AvroSelector(root, selection);
+  }
+
   /** Without null. */
   static List<Schema> branches(Schema union) {
     return union.getTypes().stream().filter(branch -> branch.getType() != Schema.Type.NULL).toList();
@@ -50,13 +59,37 @@ public record AvroSchema(Schema root, FieldNode tree, RegisteredSchema registere
     return types.stream().map(AvroSchema::classOf).distinct().count() < types.size();
   }
 
+  /** The branch that a value from {@link AvroReader} took. */
+  static Schema branchOf(Schema union, Object value) {
+    List<Schema> branches = branches(union);
+    if (branches.size() == 1) return branches.get(0);
+    boolean isWrapped = isWrapped(union);
+    return branches.stream()
+        .filter(branch -> isWrapped ? ((Map<?, ?>) value).containsKey(branch.getFullName()) : classOf(branch).equals(classOfValue(value)))
+        .findFirst()
+        .orElseThrow();
+  }
+
+  static String classOfValue(Object value) {
+    if (value == null) return "null";
+    if (value instanceof String) return "string";
+    if (value instanceof Boolean) return "boolean";
+    if (value instanceof byte[] || value instanceof Plain.StoredDecimal) return "bytes";
+    return value instanceof List ? "array" : value instanceof Map ? "map" : "number";
+  }
+
   static String classOf(Schema type) {
-    return switch (type.getType()) {
-      case INT, LONG, FLOAT, DOUBLE -> "number";
-      case STRING, ENUM -> "string";
-      case BYTES, FIXED -> "bytes";
-      case MAP, RECORD -> "map";
-      default -> type.getType().getName();
+    return classOf(type.getType().getName());
+  }
+
+  /** What a bare value shows of its type, which is given as a schema spells it. */
+  public static String classOf(String type) {
+    return switch (type) {
+      case "int", "long", "float", "double" -> "number";
+      case "enum" -> "string";
+      case "fixed" -> "bytes";
+      case "record", "error" -> "map";
+      default -> type;
     };
   }
 

@@ -101,7 +101,7 @@ public final class AvroWriter {
       boolean isOnlyChoice = value != null && types.size() == 2 && union.isNullable() && !branch.isNullable();
       boolean matches = isWrapped
           ? value instanceof Map<?, ?> wrapper && wrapper.size() == 1 && wrapper.containsKey(branch.getFullName())
-          : isOnlyChoice || AvroSchema.classOf(branch).equals(classOf(value));
+          : isOnlyChoice || AvroSchema.classOf(branch).equals(AvroSchema.classOfValue(value));
       if (!matches) continue;
       out.writeIndex(i);
       Object inner = isWrapped ? ((Map<?, ?>) value).get(branch.getFullName()) : value;
@@ -150,6 +150,7 @@ public final class AvroWriter {
 
   private static byte[] bytesOf(Schema type, Object value) {
     if (!(type.getLogicalType() instanceof LogicalTypes.Decimal decimal)) return as(byte[].class, type, value);
+    if (value instanceof Plain.StoredDecimal stored) return stored.bytes();
     BigInteger unscaled;
     try {
       unscaled = value instanceof byte[] bytes
@@ -175,13 +176,5 @@ public final class AvroWriter {
   private static <T> T as(Class<T> wanted, Schema type, Object value) {
     if (wanted.isInstance(value)) return wanted.cast(value);
     throw Plain.misfit(type.getFullName(), value);
-  }
-
-  private static String classOf(Object value) {
-    if (value == null) return "null";
-    if (value instanceof String) return "string";
-    if (value instanceof Boolean) return "boolean";
-    if (value instanceof byte[]) return "bytes";
-    return value instanceof List ? "array" : value instanceof Map ? "map" : "number";
   }
 }

@@ -87,15 +87,6 @@ public final class Settings implements AutoCloseable {
     return covering;
   }
 
-  /** From the entry of {@code topics} with the topic's name, or else from the first pattern that matches. */
-  public List<String> clearFieldsFor(String topic) {
-    Section topics = root.get("topics");
-    String entry = topics.names().contains(topic)
-        ? topic
-        : topics.names().stream().filter(pattern -> Wildcards.ofTopic(pattern).matcher(topic).matches()).findFirst().orElse(topic);
-    return topics.get(entry).get("clearFields").texts();
-  }
-
   /** The patterns of the entries of {@code derive} that may hold for one of the topics. With no topics, all. */
   public List<String> derivedIn(List<String> topics) {
     Section derive = root.get("derive");

@@ -231,7 +231,7 @@ final class JsonFieldNode implements FieldNode {
     return described;
   }
 
-  private static Pattern compile(String regex) {
+  static Pattern compile(String regex) {
     try {
       return Pattern.compile(regex);
     } catch (PatternSyntaxException unreadable) {

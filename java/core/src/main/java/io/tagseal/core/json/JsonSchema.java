@@ -5,6 +5,8 @@ import static io.tagseal.core.TagsealException.Code.SCHEMA_INVALID;
 import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.schemas.FieldNode;
 import io.tagseal.core.schemas.ParsedSchema;
+import io.tagseal.core.schemas.Selection;
+import io.tagseal.core.schemas.Selector;
 import io.tagseal.core.schemas.StrayTag;
 import java.util.List;
 import java.util.function.Predicate;
@@ -50,6 +52,13 @@ public final class JsonSchema implements ParsedSchema {
   @Override
   public boolean isNamedByPath() {
     return true;
+  }
+
+  @Override
+  public Selector selector(Selection selection) {
+    // That links the references, and refuses a loop among them.
+    tree();
+    return new JsonSelector(documents.root(), selection);
   }
 
   private static void refuseLoop(Subschema schema) {

@@ -41,7 +41,7 @@ public final class JsonWriter {
       return copy;
     }
     if (value instanceof Map<?, ?> members) return checkedMembers(node, members, step);
-    if (value instanceof String) checkEnum(node, value);
+    if (value instanceof String && !plan.isEncrypted(value)) checkEnum(node, value);
     return value;
   }
 

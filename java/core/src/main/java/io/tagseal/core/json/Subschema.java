@@ -59,6 +59,11 @@ final class Subschema {
     return pointer.isEmpty() && referenceName.equals(resource.referenceName());
   }
 
+  /** Whether a wire schema has a string in its place. */
+  boolean isReplaced() {
+    return mark != null && mark.isReplaced();
+  }
+
   boolean isFalse() {
     return json.isBoolean() && !json.booleanValue();
   }
@@ -153,9 +158,8 @@ final class Subschema {
 
   /** The strings that a wire schema put here. One hides those behind it, which were made for other places. */
   List<Annotations.Mark> replacements() {
-    Predicate<Subschema> isReplaced = schema -> schema.mark != null && schema.mark.isReplaced();
     Set<Subschema> reached = Graphs.reach(
-        List.of(this), schema -> schema.following(child -> child.role == Keywords.Role.HERE && !isReplaced.test(schema)));
-    return reached.stream().filter(isReplaced).map(schema -> schema.mark).toList();
+        List.of(this), schema -> schema.following(child -> child.role == Keywords.Role.HERE && !schema.isReplaced()));
+    return reached.stream().filter(Subschema::isReplaced).map(schema -> schema.mark).toList();
   }
 }

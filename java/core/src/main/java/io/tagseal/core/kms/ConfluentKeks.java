@@ -1,17 +1,21 @@
 package io.tagseal.core.kms;
 
 import static io.tagseal.core.TagsealException.Code.KEY_DENIED;
+import static io.tagseal.core.TagsealException.Code.KEY_NOT_FOUND;
+import static io.tagseal.core.TagsealException.Code.KMS_UNAVAILABLE;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Section;
 import io.tagseal.core.config.Settings;
+import io.tagseal.core.net.Retries;
 import java.util.ArrayList;
 import java.util.Base64;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.stream.Stream;
 
 /** Reaches the KEKs that a DEK Registry names. Only the configuration decides which host gets credentials. */
@@ -57,18 +61,48 @@ public final class ConfluentKeks {
    * KMS_UNAVAILABLE, DECRYPT_FAILED or CONFIG_INVALID.
    */
   public byte[] unwrap(Stored kek, byte[] material) {
+    return byAnyKeyId(kek, key -> key.unwrap(wrappedIn(kek, material), Map.of()));
+  }
+
+  /** The {@code encryptedKeyMaterial} for a new DEK, with the errors of {@link #unwrap}. */
+  public byte[] wrap(Stored kek, byte[] plaintext, boolean keepsAzureVersion) {
+    byte[] wrapped = byAnyKeyId(kek, key -> key.wrap(plaintext));
+    if (Driver.of(kek.kmsType) == Driver.ALIBABA) return Base64.getEncoder().encode(wrapped);
+    if (Driver.of(kek.kmsType) != Driver.AZURE || keepsAzureVersion) return wrapped;
+    // Only Confluent's newest clients know this prefix, and a KEK asks for it by a property.
+    return new String(wrapped, ISO_8859_1).replaceFirst("(?i)^azure:v1:[\\da-f]{32}:", "").getBytes(ISO_8859_1);
+  }
+
+  /** The KEK to add to a registry that lacks it. The setting keks stands in for a type or key id that is null. */
+  public Stored proposed(String name, String kmsType, String kmsKeyId) {
+    KekUri listed = settings.keks().has(name) ? KekUri.of(settings.get("keks").get(name)) : null;
+    if (listed == null && (kmsType == null || kmsKeyId == null)) {
+      throw KEY_NOT_FOUND.error("The DEK Registry has no KEK '" + name + "', and its rule lacks encrypt.kms.type or"
+          + " encrypt.kms.key.id to make one.");
+    }
+    var kek = new Stored(name, kmsType == null ? listed.scheme() : kmsType, kmsKeyId == null ? listed.keyId() : kmsKeyId, null);
+    checkAgrees(kek);
+    if (obstacleTo(kek, kek.kmsKeyId.strip()) != null) throw outOfReach(kek);
+    return kek;
+  }
+
+  private byte[] byAnyKeyId(Stored kek, Function<Kek, byte[]> call) {
     var failures = new ArrayList<TagsealException>();
     for (String keyId : keyIdsOf(kek)) {
       if (obstacleTo(kek, keyId) != null) continue;
       try {
         Kek key = settings.keks().trusted(kek.name, new KekUri(kek.kmsType, keyId), ownSettings(kek, keyId));
-        return Keks.withRetries(key, wrappedIn(kek, material), Map.of());
+        return Retries.during(KMS_UNAVAILABLE, () -> call.apply(key));
       } catch (TagsealException error) {
         failures.add(error.about("KEK '" + kek.name + "'"));
       }
     }
     if (!failures.isEmpty()) throw failures.stream().filter(TagsealException::isOutage).findFirst().orElse(failures.get(0));
-    throw KEY_DENIED.error(
+    throw outOfReach(kek);
+  }
+
+  private TagsealException outOfReach(Stored kek) {
+    return KEY_DENIED.error(
         "The DEK Registry's KEK '" + kek.name + "' is out of reach: " + obstacleTo(kek, kek.kmsKeyId.strip()) + ".");
   }
 

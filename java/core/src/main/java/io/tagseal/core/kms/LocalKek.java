@@ -24,6 +24,15 @@ final class LocalKek implements Kek {
   }
 
   @Override
+  public byte[] wrap(byte[] plaintext) {
+    try {
+      return cipher.encrypt(plaintext, new byte[0]);
+    } catch (GeneralSecurityException error) {
+      throw new IllegalStateException("This JVM cannot encrypt with AES.");
+    }
+  }
+
+  @Override
   public byte[] unwrap(byte[] wrapped, Map<String, String> context) {
     try {
       return cipher.decrypt(wrapped, new byte[0]);

@@ -15,6 +15,11 @@ public record KnownSchema(ParsedSchema parsed, List<TagPattern> metadata, Map<St
     return Stream.concat(metadata.stream(), setting.stream()).toList();
   }
 
+  public boolean protectsAnything(WriteScope scope) {
+    return scope.hasPayload() || !scope.sealedPaths().isEmpty() || Position.allFrom(List.of(root(scope.patterns()))).stream()
+        .anyMatch(each -> each.node().isAnnotated() || !scope.sensitive(each.tags()).isEmpty());
+  }
+
   Position root(List<TagPattern> setting) {
     return Position.root(parsed, patternsWith(setting));
   }

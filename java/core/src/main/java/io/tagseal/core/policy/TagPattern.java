@@ -1,6 +1,10 @@
 package io.tagseal.core.policy;
 
+import io.tagseal.core.registry.RegisteredSchema;
+import io.tagseal.core.schemas.TagKeyword;
+import io.tagseal.core.sealed.Json;
 import java.util.Collection;
+import java.util.List;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
@@ -8,6 +12,13 @@ import java.util.stream.Stream;
 public record TagPattern(String text, Collection<String> tags) {
   /** Java's client puts array indexes in a path and the others do not. Here an index stands for every element. */
   private static final Pattern INDEX = Pattern.compile("\\\\?\\[(\\*|\\d*)\\\\?]");
+
+  /** Those of a schema's {@code metadata.tags}. */
+  public static List<TagPattern> in(RegisteredSchema schema) {
+    return schema.tagPatterns().properties().stream()
+        .map(entry -> new TagPattern(entry.getKey(), TagKeyword.tagsIn(Json.toPlain(entry.getValue()))))
+        .toList();
+  }
 
   /** Whether it names its start in full. One that is only the end of a name then matches nothing. */
   boolean startsWithName() {

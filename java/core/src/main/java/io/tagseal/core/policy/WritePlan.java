@@ -48,6 +48,11 @@ public final class WritePlan {
     return root;
   }
 
+  /** Whether one of Confluent's rules has encrypted this very value. */
+  public boolean isEncrypted(Object value) {
+    return scope.encrypted() != null && scope.encrypted().test(value);
+  }
+
   WriteScope scope() {
     return scope;
   }

@@ -101,6 +101,7 @@ public final class WriteStep {
   public Envelope admit(Object value) {
     if (value == null) return null;
     if (context.nearMiss != null && !isSensitive) throw context.nearMiss.code().error(context.nearMiss.why() + ".");
+    if (plan.scope().encrypted() != null && isCoveredByRegistry(value)) return null;
     if (action != Action.LEAVE) return ciphertext(value, refusal);
     boolean isSingle = !(value instanceof List || value instanceof Map || hasBranches);
     if (isSingle && (context.sealedPaths.isListed() || hasNothingToSpreadTo())) {
@@ -227,6 +228,22 @@ public final class WriteStep {
   /** For a single value where the tags were to pass to what lies within: it must then be sealed itself. */
   private boolean hasNothingToSpreadTo() {
     return spreads && isSensitive && (!plan.scope().payloadCovers(tags) || hasRule && node.holdsCiphertext());
+  }
+
+  /** Whether Confluent's rules have encrypted the value, or all that is in one which would otherwise be sealed whole. */
+  private boolean isCoveredByRegistry(Object value) {
+    Rule rule = plan.scope().ruleFor(tags);
+    // A map's keys would stay in clear.
+    boolean mayBeEntered = action != Action.LEAVE && !node.isAnnotated() && !(rule != null && rule.whole());
+    if (!plan.isEncrypted(value) && !(mayBeEntered && holdsOnlyEncrypted(value))) return false;
+    if (!plan.scope().isScoped(tags)) return true;
+    throw UNPROTECTED_TAG.error("a rule of the registry takes this field from a rule with a key for each owner or tenant.");
+  }
+
+  private boolean holdsOnlyEncrypted(Object value) {
+    if (value instanceof Map<?, ?> members) return members.values().stream().allMatch(this::holdsOnlyEncrypted);
+    if (value instanceof List<?> items) return items.stream().allMatch(this::holdsOnlyEncrypted);
+    return value == null || plan.isEncrypted(value);
   }
 
   private Envelope ciphertext(Object value, String otherwise) {

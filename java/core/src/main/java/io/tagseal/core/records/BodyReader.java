@@ -4,19 +4,25 @@ import static io.tagseal.core.TagsealException.Code.RECORD_MALFORMED;
 
 import io.tagseal.core.avro.AvroReader;
 import io.tagseal.core.avro.AvroSchema;
+import io.tagseal.core.policy.PatternSelection;
+import io.tagseal.core.policy.TagPattern;
 import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.schemas.FieldNode;
 import io.tagseal.core.schemas.ParsedSchema;
+import io.tagseal.core.schemas.Selector;
 import io.tagseal.core.sealed.Json;
 import io.tagseal.core.sealed.Plain;
+import java.util.Set;
 
 /** Decodes the records of one registered schema, and in Protobuf of one of its messages, to {@link Plain} values. */
 public final class BodyReader {
+  private final RegisteredSchema registered;
   private final ParsedSchema schema;
   private final boolean isRecord;
 
   /** {@code messageType} names a Protobuf message, or is null for the first. The other formats have one type. */
   public BodyReader(RegisteredSchema registered, String messageType) {
+    this.registered = registered;
     schema = Formats.parse(registered, messageType);
     isRecord = schema.isRecord();
   }
@@ -29,6 +35,11 @@ public final class BodyReader {
   /** The places in the values that {@link #read} gives. */
   public FieldNode tree() {
     return schema.tree();
+  }
+
+  /** Finds in those values what Confluent's field rule with these tags selects. */
+  public Selector selector(Set<String> ruleTags) {
+    return schema.selector(new PatternSelection(ruleTags, TagPattern.in(registered)));
   }
 
   /**

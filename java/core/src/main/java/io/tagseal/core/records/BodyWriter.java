@@ -15,8 +15,6 @@ import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.schemas.FieldNode;
 import io.tagseal.core.schemas.ParsedSchema;
 import io.tagseal.core.schemas.SchemaText;
-import io.tagseal.core.schemas.TagKeyword;
-import io.tagseal.core.sealed.Json;
 import io.tagseal.core.sealed.Plain;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -64,6 +62,11 @@ public final class BodyWriter {
         : new JsonWriter((JsonSchema) schema.parsed(), plan)::write;
   }
 
+  /** Whether the schema, with the scope's tags, asks for ciphertext anywhere. */
+  public boolean protectsAnything(WriteScope scope) {
+    return schema.protectsAnything(scope);
+  }
+
   /** An older version that cannot be parsed stops writes only if it might protect something. */
   private static Stream<KnownSchema> comparable(RegisteredSchema older) {
     try {
@@ -82,12 +85,9 @@ public final class BodyWriter {
   private static KnownSchema known(RegisteredSchema registered, ParsedSchema parsed) {
     SchemaText.refuseRepeatedKeywords(registered.text());
     registered.references().values().forEach(SchemaText::refuseRepeatedKeywords);
-    List<TagPattern> patterns = registered.tagPatterns().properties().stream()
-        .map(entry -> new TagPattern(entry.getKey(), TagKeyword.tagsIn(Json.toPlain(entry.getValue()))))
-        .toList();
     var references = new LinkedHashMap<String, KnownSchema>();
     registered.taggingReferences().forEach(
         (name, reference) -> references.put(name, known(reference, Formats.parse(reference, null))));
-    return new KnownSchema(parsed, patterns, references);
+    return new KnownSchema(parsed, TagPattern.in(registered), references);
   }
 }

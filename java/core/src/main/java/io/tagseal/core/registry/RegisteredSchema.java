@@ -3,6 +3,7 @@ package io.tagseal.core.registry;
 import static io.tagseal.core.TagsealException.Code.SCHEMA_INVALID;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.MissingNode;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -14,10 +15,17 @@ import java.util.function.BiFunction;
 /**
  * A schema with all that it refers to, by name, each after its own references. {@code taggingReferences} are those
  * whose metadata gives tags. {@code unwritable} says why no record may be written under it, or is null.
+ * {@code properties} are those of its metadata.
  */
 public record RegisteredSchema(int id, String type, String text, Map<String, String> references, JsonNode tagPatterns,
-    Map<String, RegisteredSchema> taggingReferences, String unwritable) {
+    Map<String, RegisteredSchema> taggingReferences, String unwritable, JsonNode ruleSet, JsonNode properties) {
   private static final int MAX_REFERENCES = 1000;
+
+  /** One without Confluent's rules. */
+  public RegisteredSchema(int id, String type, String text, Map<String, String> references, JsonNode tagPatterns,
+      Map<String, RegisteredSchema> taggingReferences, String unwritable) {
+    this(id, type, text, references, tagPatterns, taggingReferences, unwritable, MissingNode.getInstance(), MissingNode.getInstance());
+  }
 
   /** Refuses what this jar cannot handle. References lie in the context of {@code subject}, which may be null. */
   static RegisteredSchema of(JsonNode reply, Registry registry, String subject) {
@@ -25,14 +33,6 @@ public record RegisteredSchema(int id, String type, String text, Map<String, Str
     String type = typeOf(reply);
     if (!type.equals("AVRO") && !type.equals("JSON")) {
       throw SCHEMA_INVALID.error(name + " is " + type + ". The tagseal format reads and writes Avro and JSON only.");
-    }
-    for (String list : List.of("domainRules", "encodingRules")) {
-      for (JsonNode rule : reply.path("ruleSet").path(list)) {
-        if (rule.path("type").asText().startsWith("ENCRYPT") && !rule.path("disabled").asBoolean()) {
-          throw SCHEMA_INVALID.error(name + " has the registry rule '" + rule.path("name").asText()
-              + "'. The tagseal format does not read or write Confluent's ciphertext.");
-        }
-      }
     }
     return unchecked(reply, registry::version, subject);
   }
@@ -43,7 +43,7 @@ public record RegisteredSchema(int id, String type, String text, Map<String, Str
     collect(reply, versions, Contexts.ofReply(reply, subject), targets, new HashSet<>());
     var references = new LinkedHashMap<String, String>();
     var tagging = new LinkedHashMap<String, RegisteredSchema>();
-    String unwritable = idleRuleIn(reply);
+    String unwritable = null;
     for (var target : targets) {
       String name = target.getKey();
       String text = target.getValue().path("schema").asText();
@@ -60,8 +60,8 @@ public record RegisteredSchema(int id, String type, String text, Map<String, Str
 
   private static RegisteredSchema fromReply(
       JsonNode reply, Map<String, String> references, Map<String, RegisteredSchema> tagging, String unwritable) {
-    return new RegisteredSchema(
-        reply.path("id").asInt(), typeOf(reply), reply.path("schema").asText(), references, tagPatternsOf(reply), tagging, unwritable);
+    return new RegisteredSchema(reply.path("id").asInt(), typeOf(reply), reply.path("schema").asText(), references,
+        tagPatternsOf(reply), tagging, unwritable, reply.path("ruleSet"), reply.path("metadata").path("properties"));
   }
 
   private static String typeOf(JsonNode reply) {
@@ -70,18 +70,6 @@ public record RegisteredSchema(int id, String type, String text, Map<String, Str
 
   private static JsonNode tagPatternsOf(JsonNode reply) {
     return reply.path("metadata").path("tags");
-  }
-
-  /** An encryption rule in lower case or among the migration rules does nothing, but its author meant it to. */
-  private static String idleRuleIn(JsonNode reply) {
-    for (String list : List.of("domainRules", "encodingRules", "migrationRules")) {
-      for (JsonNode rule : reply.path("ruleSet").path(list)) {
-        if (rule.path("type").asText().matches("(?is)ENCRYPT.*") && !rule.path("disabled").asBoolean()) {
-          return "The registry's rule '" + rule.path("name").asText() + "' is meant to encrypt, and no writer runs it.";
-        }
-      }
-    }
-    return null;
   }
 
   private static void collect(JsonNode reply, BiFunction<String, String, JsonNode> versions, String context,

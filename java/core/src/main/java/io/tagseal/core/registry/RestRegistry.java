@@ -16,6 +16,7 @@ import io.tagseal.core.net.Http;
 import io.tagseal.core.net.HttpProxy;
 import io.tagseal.core.net.Retries;
 import io.tagseal.core.net.Tls;
+import io.tagseal.core.sealed.Json;
 import java.net.URI;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -121,12 +122,8 @@ public final class RestRegistry extends Registry {
 
   /** Empty if the registry does not tell. Most have no contexts, and each refuses a question about them in its own way. */
   private JsonNode list(String path) {
-    return fromAnyUrl(url -> {
-      Http.Answer answer = send(url, path);
-      int status = answer.status();
-      if (status == 408 || status == 429 || status >= 500 && status != 501) throw failure(url, answer);
-      return status == 200 && answer.body().isArray() ? answer.body() : MissingNode.getInstance();
-    });
+    Http.Answer answer = request(path, null);
+    return answer.status() == 200 && answer.body().isArray() ? answer.body() : MissingNode.getInstance();
   }
 
   @Override
@@ -172,7 +169,17 @@ public final class RestRegistry extends Registry {
     return fromAnyUrl(url -> getFrom(url, path, what, isExpected));
   }
 
-  private JsonNode fromAnyUrl(Function<URI, JsonNode> request) {
+  /** A POST of {@code body} as JSON, or a GET if that is null. Gives any answer but an outage's. */
+  public Http.Answer request(String path, Object body) {
+    return fromAnyUrl(url -> {
+      Http.Answer answer = send(url, path, body == null ? null : Json.text(body));
+      int status = answer.status();
+      if (status == 408 || status == 429 || status >= 500 && status != 501) throw failure(url, answer);
+      return answer;
+    });
+  }
+
+  private <T> T fromAnyUrl(Function<URI, T> request) {
     return Retries.during(REGISTRY_UNAVAILABLE, () -> {
       TagsealException outage = null;
       for (URI url : urls) {
@@ -187,21 +194,22 @@ public final class RestRegistry extends Registry {
     });
   }
 
-  private Http.Answer send(URI url, String path) {
+  private Http.Answer send(URI url, String path, String body) {
     var headers = new HashMap<>(Map.of(
         "Accept", "application/vnd.schemaregistry.v1+json, application/json",
         "Confluent-Accept-Unknown-Properties", "true"));
+    if (body != null) headers.put("Content-Type", "application/vnd.schemaregistry.v1+json");
     headers.putAll(furtherHeaders);
     if (url.getUserInfo() != null) {
       String[] login = url.getUserInfo().split(":", 2);
       headers.put("Authorization", Http.basic(login[0], login.length == 2 ? login[1] : ""));
     }
     if (auth != null) auth.addTo(headers);
-    return http.send(Http.origin(url) + url.getRawPath().replaceFirst("/+$", "") + path, headers, null);
+    return http.send(Http.origin(url) + url.getRawPath().replaceFirst("/+$", "") + path, headers, body);
   }
 
   private JsonNode getFrom(URI url, String path, String what, Predicate<JsonNode> isExpected) {
-    Http.Answer answer = send(url, path);
+    Http.Answer answer = send(url, path, null);
     if (answer.status() == 200 && answer.body() != null && isExpected.test(answer.body())) return answer.body();
     // A 404 without such a code comes from a proxy or a wrong URL, and says nothing of what the registry holds.
     boolean isAbsent = answer.status() == 404 && answer.body().path("error_code").asInt() / 100 == 404;

@@ -12,6 +12,9 @@ public interface ParsedSchema {
 
   List<StrayTag> strayTags();
 
+  /** For one of Confluent's field rules. */
+  Selector selector(Selection selection);
+
   /** Whether patterns match a document's paths, as in JSON, and not the full names of fields. */
   boolean isNamedByPath();
 }

@@ -5,6 +5,7 @@ import static io.tagseal.core.TagsealException.Code.LIMIT_EXCEEDED;
 import static io.tagseal.core.TagsealException.Code.VALUE_INVALID;
 
 import io.tagseal.core.TagsealException;
+import java.math.BigDecimal;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
 import java.nio.charset.CharacterCodingException;
@@ -49,6 +50,22 @@ public final class Plain {
 
     private static long perSecond(int digits) {
       return digits == 3 ? 1_000 : digits == 6 ? 1_000_000 : 1_000_000_000;
+    }
+  }
+
+  /** An Avro decimal with its bytes as they were stored. They may be Confluent's ciphertext, in which every byte counts. */
+  public static final class StoredDecimal extends BigDecimal {
+    private static final long serialVersionUID = 1;
+
+    private final byte[] bytes;
+
+    public StoredDecimal(byte[] bytes, int scale) {
+      super(bytes.length == 0 ? BigInteger.ZERO : new BigInteger(bytes), scale);
+      this.bytes = bytes;
+    }
+
+    public byte[] bytes() {
+      return bytes;
     }
   }
 

@@ -1,11 +1,15 @@
 package io.tagseal.core.policy;
 
+import static org.junit.jupiter.api.Assertions.assertTrue;
+
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import io.tagseal.core.Support;
 import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.config.TextFiles;
+import io.tagseal.core.config.TopicSettings;
+import io.tagseal.core.confluent.Encryption;
 import io.tagseal.core.records.BodyWriter;
 import io.tagseal.core.registry.OlderVersions;
 import io.tagseal.core.registry.RegisteredSchema;
@@ -44,7 +48,8 @@ record PolicyCase(JsonNode given, Path dir) {
     try (var settings = new Settings(Files.writeString(dir.resolve("tagseal.yaml"), config.toString()))) {
       Registry registry = Registry.of(settings.get("registry"));
       RegisteredSchema latest = registry.latest(SUBJECT);
-      var scope = WriteScope.of(settings, settings.payloadRuleFor(TOPIC) != null, settings.clearFieldsFor(TOPIC));
+      var scope = WriteScope.of(settings, settings.payloadRuleFor(TOPIC) != null, new TopicSettings(settings).clearFields(TOPIC));
+      assertTrue(new Encryption(latest, null).isIdle(), "No case has a rule of Confluent's that runs.");
       return new BodyWriter(latest).under(scope, new OlderVersions(registry, SUBJECT).beside(latest));
     }
   }

@@ -1,18 +1,41 @@
 package io.tagseal.flink.format;
 
+import io.tagseal.core.units.Unit;
 import java.io.Serializable;
 import java.util.List;
+import java.util.Map;
+import java.util.stream.Collectors;
 
-/** A table's options. Each of the texts may be null. */
+/**
+ * A table's options. Each of the texts may be null.
+ *
+ * @param units the name of each counted column's unit, by path
+ * @param clearKeyColumns the columns that another format also writes into the message key
+ */
 public record FormatOptions(
     String url,
     String configPath,
-    String topic,
+    Topics topics,
     boolean isKey,
     String subject,
     String messageType,
     List<String> sealedPaths,
     List<String> clearTags,
     boolean sealsPayload,
-    String unwritable)
-    implements Serializable {}
+    String unwritable,
+    Map<String, String> units,
+    ConfluentFields confluent,
+    boolean ignoresHeaders,
+    List<String> clearKeyColumns)
+    implements Serializable {
+
+  /** Where the value is no record, its one column stands for the root, whose path is empty. */
+  static String pathIn(boolean isRecord, String column) {
+    return isRecord ? column : column.replaceFirst("^" + RecordWriter.VALUE_COLUMN + "(\\.|$)", "");
+  }
+
+  Map<String, Unit> statedUnits(boolean isRecord) {
+    return units.entrySet().stream()
+        .collect(Collectors.toMap(each -> pathIn(isRecord, each.getKey()), each -> Unit.named(each.getValue())));
+  }
+}

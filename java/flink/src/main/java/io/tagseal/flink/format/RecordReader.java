@@ -1,15 +1,11 @@
 package io.tagseal.flink.format;
 
-import static io.tagseal.core.TagsealException.Code.KEY_DENIED;
+import static io.tagseal.core.TagsealException.Code.CONFIG_INVALID;
 import static io.tagseal.core.TagsealException.Code.RECORD_MALFORMED;
 
-import io.tagseal.core.records.BodyReader;
 import io.tagseal.core.registry.RegisteredSchema;
-import io.tagseal.core.sealed.Envelope;
-import io.tagseal.flink.ConfigFile;
 import io.tagseal.flink.sql.SqlValues;
 import java.nio.ByteBuffer;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.Map;
@@ -29,7 +25,7 @@ public final class RecordReader implements DeserializationSchema<RowData> {
   private final RowType columns;
   private final TypeInformation<RowData> produced;
   private transient Surroundings surroundings;
-  private transient Map<Object, BodyReader> readers;
+  private transient Map<Object, RecordDecoder> decoders;
 
   public RecordReader(FormatOptions options, RowType columns, TypeInformation<RowData> produced) {
     this.options = options;
@@ -39,8 +35,13 @@ public final class RecordReader implements DeserializationSchema<RowData> {
 
   @Override
   public void open(InitializationContext context) {
-    surroundings = new Surroundings(options);
-    readers = new HashMap<>();
+    surroundings = new Surroundings(options, context == null ? null : context.getMetricGroup());
+    String setting = options.ignoresHeaders() ? null : surroundings.needingHeaders();
+    if (setting != null) {
+      throw CONFIG_INVALID.error("A table format sees no headers, so it can neither verify records nor open their headers."
+          + " To read without that, give the table 'tagseal.ignore-headers' = 'true'.").about(setting);
+    }
+    decoders = new HashMap<>();
   }
 
   @Override
@@ -52,12 +53,9 @@ public final class RecordReader implements DeserializationSchema<RowData> {
     }
     ByteBuffer frame = ByteBuffer.wrap(message);
     Object id = start == ID_FRAME ? (Object) frame.getInt(1) : new UUID(frame.getLong(1), frame.getLong(9));
-    BodyReader reader = readers.computeIfAbsent(id, this::readerFor);
-    int body = reader.bodyStart(message, start);
-    Object value = Envelope.startsSealed(message, body)
-        ? reader.read(openPayload(Arrays.copyOfRange(message, body, message.length)), 0)
-        : reader.read(message, body);
-    if (!reader.isRecord() && RecordWriter.isOneValue(columns)) value = Collections.singletonMap(RecordWriter.VALUE_COLUMN, value);
+    RecordDecoder decoder = decoders.computeIfAbsent(id, this::decoderFor);
+    Object value = decoder.decode(message, start);
+    if (!decoder.isRecord() && RecordWriter.isOneValue(columns)) value = Collections.singletonMap(RecordWriter.VALUE_COLUMN, value);
     return (RowData) SqlValues.toSql(value, columns);
   }
 
@@ -71,18 +69,10 @@ public final class RecordReader implements DeserializationSchema<RowData> {
     return produced;
   }
 
-  private BodyReader readerFor(Object id) {
+  private RecordDecoder decoderFor(Object id) {
     RegisteredSchema schema = id instanceof Integer number
         ? surroundings.registry().byId(number, options.subject())
         : surroundings.registry().byGuid(id.toString());
-    return new BodyReader(schema, options.messageType());
-  }
-
-  private byte[] openPayload(byte[] sealed) {
-    if (surroundings.keys() == null) {
-      throw KEY_DENIED.error("The record's whole payload is sealed, and this job has no keys. " + ConfigFile.HOW_TO_NAME);
-    }
-    if (surroundings.keys().open(Envelope.parse(sealed)) instanceof byte[] body) return body;
-    throw RECORD_MALFORMED.error("The sealed payload does not hold a record.");
+    return new RecordDecoder(schema, options, surroundings);
   }
 }

@@ -4,6 +4,7 @@ import static io.tagseal.core.TagsealException.Code.PLAINTEXT_FOUND;
 
 import io.tagseal.core.TagsealException;
 import io.tagseal.core.sealed.Envelope;
+import io.tagseal.core.units.Marked;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.apache.flink.table.api.ValidationException;
@@ -32,14 +33,16 @@ record Opening(LogicalType from, LogicalType to, boolean passesClear, boolean is
   @Override
   public Object apply(Object value, Rewrite.Call call) {
     Object given = SqlValues.toPlain(value, from);
-    Envelope sealed = Envelope.parse(given);
+    Marked marked = Marked.parse(given);
+    Envelope sealed = Envelope.parse(marked == null ? given : marked.sealed());
     if (sealed == null) {
       if (passesClear) return SqlValues.toSql(given, to);
       throw PLAINTEXT_FOUND.error(
           "The value to open is not sealed. Write the type as 'STRING OR CLEAR' to let clear values through.");
     }
     try {
-      return SqlValues.toSql(call.keys().open(sealed), to);
+      Object opened = call.keys().open(sealed);
+      return SqlValues.toSql(UnnamedFields.named(marked == null ? opened : marked.converted(opened), to), to);
     } catch (TagsealException error) {
       if (isTrying && call.keys().isWithheld(error)) return null;
       throw error;

@@ -5,6 +5,7 @@ import static org.apache.flink.table.types.utils.TypeConversions.fromLogicalToDa
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.keys.Keyring;
 import io.tagseal.flink.ConfigFile;
+import io.tagseal.flink.Exposure;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -60,6 +61,7 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
   public void open(FunctionContext context) {
     keys = ConfigFile.acquireKeys(Settings.locate(configPath));
     if (action == Action.SEAL) Ids.check(extraTypes, tags, keys.settings());
+    else if (action != Action.FPE_ENCRYPT) Exposure.ofJob(context.getMetricGroup()).noteOpening();
   }
 
   @Override

@@ -12,6 +12,8 @@ import java.math.BigInteger;
 import java.time.DateTimeException;
 import java.time.LocalDate;
 import java.time.OffsetDateTime;
+import java.time.ZoneOffset;
+import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.Base64;
 import java.util.LinkedHashMap;
@@ -100,6 +102,9 @@ public final class SqlValues {
 
   private static Integer toDate(Object plain) {
     if (plain instanceof String text) return Math.toIntExact(LocalDate.parse(text).toEpochDay());
+    if (plain instanceof Moment moment && moment.instant().equals(moment.instant().truncatedTo(ChronoUnit.DAYS))) {
+      return Math.toIntExact(LocalDate.ofInstant(moment.instant(), ZoneOffset.UTC).toEpochDay());
+    }
     return plain instanceof Long days ? Math.toIntExact(days) : null;
   }
 

@@ -1,0 +1,58 @@
+package io.tagseal.flink.format;
+
+import static io.tagseal.core.TagsealException.Code.RECORD_MALFORMED;
+
+import io.tagseal.core.config.TopicSettings;
+import io.tagseal.core.confluent.Decryption;
+import io.tagseal.core.records.BodyReader;
+import io.tagseal.core.registry.RegisteredSchema;
+import io.tagseal.core.sealed.Envelope;
+import io.tagseal.core.units.ReaderUnits;
+import java.util.Arrays;
+import java.util.function.UnaryOperator;
+
+/** Turns the records of one writer's schema into plain values, as a table wants them. */
+final class RecordDecoder {
+  private final Surroundings surroundings;
+  private final ConfluentFields wanted;
+  private final BodyReader reader;
+  private final Decryption decryption;
+  private final UnaryOperator<Object> toTableUnits;
+  private final boolean opensFields;
+  private final boolean acceptsClear;
+
+  RecordDecoder(RegisteredSchema schema, FormatOptions options, Surroundings surroundings) {
+    this.surroundings = surroundings;
+    wanted = options.confluent();
+    reader = new BodyReader(schema, options.messageType());
+    decryption = new Decryption(schema, reader, surroundings::deks);
+    toTableUnits = new ReaderUnits(options.statedUnits(reader.isRecord()), surroundings::versions).from(schema);
+    opensFields = decryption.coversFields() && wanted != ConfluentFields.CIPHERTEXT;
+    acceptsClear = opensFields
+        && options.topics().acceptPlaintext(new TopicSettings(surroundings.keys("The table is to decrypt").settings()));
+  }
+
+  boolean isRecord() {
+    return reader.isRecord();
+  }
+
+  /** {@code afterId} is where the schema's id ends. */
+  Object decode(byte[] message, int afterId) {
+    int start = reader.bodyStart(message, afterId);
+    boolean hasPayload = decryption.coversPayload() || Envelope.startsSealed(message, start);
+    if (hasPayload || opensFields) surroundings.exposure().noteOpening();
+    Object record = hasPayload
+        ? reader.read(openPayload(Arrays.copyOfRange(message, start, message.length)), 0)
+        : reader.read(message, start);
+    return toTableUnits.apply(opensFields
+        ? decryption.openFields(record, acceptsClear, wanted == ConfluentFields.PLAINTEXT_OR_NULL)
+        : decryption.passFields(record));
+  }
+
+  private byte[] openPayload(byte[] payload) {
+    var keys = surroundings.keys("The record's whole payload is sealed");
+    if (decryption.coversPayload()) return decryption.payload(payload);
+    if (keys.open(Envelope.parse(payload)) instanceof byte[] body) return body;
+    throw RECORD_MALFORMED.error("The sealed payload does not hold a record.");
+  }
+}
