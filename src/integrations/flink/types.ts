@@ -5,6 +5,13 @@ import { identifier } from './sql';
 /** For what has no one SQL type: a union, a record that contains itself, untyped JSON. */
 export const VARIANT = 'VARIANT';
 
+/** SQL has no unsigned types, so each of Protobuf's gets the next larger one. */
+const UNSIGNED = new Map([
+  ['uint32', 'BIGINT'],
+  ['fixed32', 'BIGINT'],
+  ['uint64', 'DECIMAL(20, 0)'],
+  ['fixed64', 'DECIMAL(20, 0)'],
+]);
 const MOST_DECIMAL_DIGITS = 38;
 /** A schema that reuses its types can spell out to far more than its own size. */
 const LONGEST_TYPE = 1_000_000;
@@ -26,11 +33,21 @@ export function sqlEdges(node: FieldNode, within: readonly FieldNode[]): readonl
 export function compose(node: FieldNode, edges: readonly Edge[], typeOf: (edge: Edge) => string): string {
   if (edges.length === 0) return singleType(node);
   if (node.kind === 'array') return `ARRAY<${typeOf(edges[0]!)}>`;
-  if (node.kind === 'map') return `MAP<STRING, ${typeOf(edges[0]!)}>`;
+  if (node.kind === 'map') return `MAP<${sqlKeyOf(node)}, ${typeOf(edges[0]!)}>`;
   const fields = fieldsOf(node).map((edge) => `${identifier(edge.name)} ${typeOf(edge)}`);
   const row = `ROW<${fields.join(', ')}>`;
   if (row.length <= LONGEST_TYPE) return row;
   throw new TagSealError('LIMIT_EXCEEDED', 'The schema has too many nested fields for a SQL type.');
+}
+
+/** Only a Protobuf map has a type for its keys. */
+const protoKeyOf = ({ type }: FieldNode): string | undefined => /^map<(\w+), [\w.]+>$/.exec(type)?.[1];
+
+/** The jar converts keys to integer types, so booleans and the largest unsigned numbers stay text. */
+function sqlKeyOf(map: FieldNode): string {
+  const key = protoKeyOf(map) ?? 'string';
+  if (/^(s?int|sfixed)32$/.test(key)) return 'INT';
+  return /^(s?int|sfixed)64$/.test(key) || UNSIGNED.get(key) === 'BIGINT' ? 'BIGINT' : 'STRING';
 }
 
 export function declaredType(node: FieldNode, within: readonly FieldNode[] = []): string {
@@ -43,6 +60,7 @@ function singleType(node: FieldNode): string {
   if (kind === 'boolean') return 'BOOLEAN';
   if (kind === 'bytes') return scalar === 'decimal' ? decimalType(node) : 'BYTES';
   if (kind !== 'number') return VARIANT;
+  if (UNSIGNED.has(node.type)) return UNSIGNED.get(node.type)!;
   const [, local, unit] = /^(local-)?timestamp-(\w+)$/.exec(scalar ?? '') ?? [];
   if (unit) return `${local ? 'TIMESTAMP' : 'TIMESTAMP_LTZ'}(${DIGITS[unit]})`;
   if (scalar === 'date') return 'DATE';

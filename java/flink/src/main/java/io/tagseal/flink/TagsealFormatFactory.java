@@ -38,6 +38,8 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
   private static final ConfigOption<String> CONFIG = ConfigOptions.key("config").stringType().noDefaultValue();
   private static final ConfigOption<String> SUBJECT = ConfigOptions.key("subject").stringType().noDefaultValue();
   private static final ConfigOption<String> MESSAGE_TYPE = ConfigOptions.key("message-type").stringType().noDefaultValue();
+  private static final ConfigOption<Boolean> SKIP_OTHERS =
+      ConfigOptions.key("skip-other-messages").booleanType().defaultValue(false);
   private static final ConfigOption<List<String>> SEALED = ConfigOptions.key("sealed").stringType().asList().defaultValues();
   private static final ConfigOption<List<String>> CLEAR_TAGS =
       ConfigOptions.key("clear-tags").stringType().asList().defaultValues();
@@ -60,7 +62,8 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
 
   @Override
   public Set<ConfigOption<?>> optionalOptions() {
-    return Set.of(URL, CONFIG, SUBJECT, MESSAGE_TYPE, SEALED, CLEAR_TAGS, PAYLOAD, UNWRITABLE, UNITS, CONFLUENT, IGNORE_HEADERS);
+    return Set.of(
+        URL, CONFIG, SUBJECT, MESSAGE_TYPE, SKIP_OTHERS, SEALED, CLEAR_TAGS, PAYLOAD, UNWRITABLE, UNITS, CONFLUENT, IGNORE_HEADERS);
   }
 
   @Override
@@ -114,6 +117,7 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
         isKey,
         given.getOptional(SUBJECT).orElse(topic == null || topic.contains(";") ? null : topic + "-value"),
         given.get(MESSAGE_TYPE),
+        given.get(SKIP_OTHERS),
         List.copyOf(given.get(SEALED)),
         List.copyOf(given.get(CLEAR_TAGS)),
         given.get(PAYLOAD),

@@ -178,10 +178,10 @@ class FormatTest {
 
   @Test
   void anOlderVersionThatCannotBeReadStopsWritesOnlyIfItMayHaveTags() throws IOException {
-    register(subject, Map.of("type", "PROTOBUF", "schema", "message R { string a = 1; }"));
+    register(subject, Map.of("type", "PROTOBUF", "schema", "message R { string a = 1 }"));
     register("AVRO", "{'name':'a','type':'string'}");
     assertEquals(json("{'a':@}", "hi"), Json.text(read("a STRING", write("a STRING", "{'a':@}", "hi"))));
-    register(subject, Map.of("type", "PROTOBUF", "schema", "message R { string a = 1 [(confluent.field_meta).tags = 'PII']; }"));
+    register(subject, Map.of("type", "PROTOBUF", "schema", "message R { string a = 1 [(confluent.field_meta).tags = 'PII'] }"));
     register("AVRO", "{'name':'a','type':'string'}");
     assertFails(Code.SCHEMA_INVALID, "An older version", () -> write("a STRING", "{'a':@}", SECRET));
   }
@@ -238,7 +238,7 @@ class FormatTest {
 
   private FormatOptions options() throws IOException {
     String config = Support.project(dir, SETTINGS).toString();
-    return new FormatOptions(null, config, new Topics("t", null), false, subject, null, sealed, List.of(), false, unwritable,
+    return new FormatOptions(null, config, new Topics("t", null), false, subject, null, false, sealed, List.of(), false, unwritable,
         Map.of(), ConfluentFields.CIPHERTEXT, false, List.of());
   }
 

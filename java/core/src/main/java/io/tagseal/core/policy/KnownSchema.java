@@ -20,6 +20,10 @@ public record KnownSchema(ParsedSchema parsed, List<TagPattern> metadata, Map<St
         .anyMatch(each -> each.node().isAnnotated() || !scope.sensitive(each.tags()).isEmpty());
   }
 
+  List<Position> roots() {
+    return Position.roots(parsed, metadata);
+  }
+
   Position root(List<TagPattern> setting) {
     return Position.root(parsed, patternsWith(setting));
   }

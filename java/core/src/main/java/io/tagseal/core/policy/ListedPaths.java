@@ -1,5 +1,6 @@
 package io.tagseal.core.policy;
 
+import io.tagseal.core.schemas.Edge;
 import java.util.List;
 import java.util.function.Function;
 
@@ -16,6 +17,13 @@ record ListedPaths(Glob glob, boolean isListed) {
 
   ListedPaths field(String name) {
     return movedTo(glob.after("." + name));
+  }
+
+  /** A path may spell a Protobuf field as the schema does, or as Node's values do. */
+  ListedPaths field(Edge.Field field) {
+    return field.key().equals(field.name())
+        ? field(field.name())
+        : movedTo(glob.after("." + field.name()).or(glob.after("." + field.key())));
   }
 
   /** A path may name a map's key, or pass over it. */

@@ -120,7 +120,8 @@ record LooseSearch(Position root, boolean isByPath, TagPattern pattern, boolean 
       if (tagsTypes && type != null) loose.spelling(type).ifPresent(spelt -> hits.add(new Hit(parent, spelt)));
       if (isCovered(parent)) continue;
       for (Edge.Field field : parent.fields().values()) {
-        loose.spelling(field.fullName()).ifPresent(spelt -> hits.add(new Hit(parent.along(field), spelt)));
+        Stream.concat(field.exactNames(), field.otherNames().stream()).flatMap(name -> loose.spelling(name).stream())
+            .findFirst().ifPresent(spelt -> hits.add(new Hit(parent.along(field), spelt)));
       }
     }
     return hits;
@@ -169,7 +170,7 @@ record LooseSearch(Position root, boolean isByPath, TagPattern pattern, boolean 
     return found;
   }
 
-  /** In Avro the pattern to write is the full name of the last field on the way. */
+  /** In Avro and Protobuf the pattern to write is the full name of the last field on the way. */
   private static List<Progress> alongTypes(LoosePattern loose, Progress progress, Edge edge) {
     if (edge instanceof Edge.Field field) {
       return loose.after(progress, field.name()).stream().map(each -> new Progress(each.at(), field.fullName())).toList();

@@ -39,7 +39,7 @@ final class PatternSlips {
     List<TagPattern> patterns = schema.patternsWith(scope.patterns());
     var slips = new PatternSlips(schema, root, patterns, scope.isStrict());
     return patterns.stream().flatMap(each -> {
-      List<Miss> inForm = Stream.of(slips.tooShort(each), slips.aPath(each), slips.reversed(each))
+      List<Miss> inForm = Stream.of(slips.tooShort(each), slips.aPath(each), slips.reversed(each), slips.mapKeys(each))
           .flatMap(Function.identity()).filter(miss -> !miss.tags().isEmpty()).toList();
       return inForm.isEmpty() ? slips.misspelt(each) : inForm.stream();
     });
@@ -54,7 +54,7 @@ final class PatternSlips {
     List<LooseSearch.Hit> hits =
         all.stream().filter(hit -> !search.isCovered(hit.position()) && !written.contains(hit.spelt())).toList();
     boolean canMatch = Readings.canMatch(text);
-    if (hits.isEmpty() && (canMatch || !all.isEmpty()) || !matchedBy(text).isEmpty()) return Stream.empty();
+    if (hits.isEmpty() && (canMatch || !all.isEmpty()) || matchesSomeType(text)) return Stream.empty();
     if (hits.isEmpty()) return Stream.of(neverMatching(pattern));
     List<String> meant = hits.stream().map(LooseSearch.Hit::spelt).toList();
     String why = Readings.whyMissed(meant, "this pattern") + (canMatch ? ". " + Readings.howToKeep(meant) : "");
@@ -92,7 +92,7 @@ final class PatternSlips {
     return Stream.of(new Miss(pattern.text(), why, pattern.tags().stream().filter(isTagged.negate()).toList()));
   }
 
-  /** Avro names a field by the type that declares it. These give its path from the root. */
+  /** Avro and Protobuf name a field by the type that declares it. These give its path from the root. */
   private Stream<Miss> aPath(TagPattern pattern) {
     if (schema.isNamedByPath() || !pattern.startsWithName()) return Stream.empty();
     String[] steps = withoutRootName(pattern.text()).split("\\.", -1);
@@ -113,11 +113,32 @@ final class PatternSlips {
         tag, "the pattern and its tags are the wrong way round. Write '" + name + "': [" + tag + "]", List.of(tag)));
   }
 
+  /** Confluent's Java client once let a pattern select the {@code key} of a Protobuf map's entry message. */
+  private Stream<Miss> mapKeys(TagPattern pattern) {
+    if (!pattern.text().endsWith("Entry.key")) return Stream.empty();
+    Glob glob = Glob.of(Stream.of(new Glob.Entry(Glob.tagTokens(pattern.text()), List.of(MARK))));
+    boolean isUsed = Position.allFrom(List.of(root)).stream().flatMap(each -> each.fields().values().stream())
+        .flatMap(field -> Stream.ofNullable(field.entryName()))
+        .anyMatch(name -> !glob.after(name.replaceFirst("value$", "key")).matches().isEmpty());
+    String why = "this pattern tags a map's keys, which cannot be encrypted. Use a list of messages in place of the map";
+    return isUsed ? Stream.of(new Miss(pattern.text(), why, List.copyOf(pattern.tags()))) : Stream.empty();
+  }
+
   private Set<FieldNode> matchedBy(String pattern) {
-    Position marked = Position.root(schema, List.of(new TagPattern(pattern, List.of(MARK))));
-    return Position.allFrom(List.of(marked)).stream()
-        .filter(each -> each.tags().contains(MARK))
-        .map(Position::node)
+    return marked(List.of(Position.root(schema, marking(pattern))));
+  }
+
+  /** A pattern that is right for another message of a Protobuf file is no slip. */
+  private boolean matchesSomeType(String pattern) {
+    return !marked(Position.roots(schema, marking(pattern))).isEmpty();
+  }
+
+  private static List<TagPattern> marking(String pattern) {
+    return List.of(new TagPattern(pattern, List.of(MARK)));
+  }
+
+  private static Set<FieldNode> marked(List<Position> roots) {
+    return Position.allFrom(roots).stream().filter(each -> each.tags().contains(MARK)).map(Position::node)
         .collect(Collectors.toSet());
   }
 
@@ -133,7 +154,7 @@ final class PatternSlips {
     var found = new LinkedHashMap<Position, String>();
     for (Position holder : Graphs.reach(holders, each -> each.fields().isEmpty() ? each.children() : Stream.empty())) {
       holder.fields().forEach((name, field) -> {
-        if (step.equals(name) || step.equals("*")) found.put(holder.along(field), field.fullName());
+        if (step.equals(name) || step.equals(field.key()) || step.equals("*")) found.put(holder.along(field), field.fullName());
       });
     }
     return found;

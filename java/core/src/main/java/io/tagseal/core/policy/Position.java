@@ -79,15 +79,27 @@ final class Position {
   }
 
   static Position root(ParsedSchema schema, List<TagPattern> patterns) {
+    return roots(schema, List.of(schema.tree()), patterns).get(0);
+  }
+
+  /** The root of each type that a record of the schema can have. */
+  static List<Position> roots(ParsedSchema schema, List<TagPattern> patterns) {
+    return roots(schema, schema.trees(), patterns);
+  }
+
+  private static List<Position> roots(ParsedSchema schema, List<FieldNode> trees, List<TagPattern> patterns) {
     var tagging = new Tagging(patterns, schema.isNamedByPath());
     Glob exact = globOf(
         patterns.stream().map(each -> new TagPattern(each.text(), List.of(each.text()))), UnaryOperator.identity());
-    if (!tagging.isByPath) return new Position(tagging, schema.tree(), Set.of(), exact, Glob.of(Stream.empty()), Set.of());
+    if (!tagging.isByPath) {
+      Glob none = Glob.of(Stream.empty());
+      return trees.stream().map(tree -> new Position(tagging, tree, Set.of(), exact, none, Set.of())).toList();
+    }
     Glob near = globOf(tagging.near.patterns(),
         text -> Stream.of(text.split("\\.", -1)).map(Spelling::folded).collect(Collectors.joining(".")));
-    tagging.root = new Position(tagging, schema.tree(), tagging.tagsOf(exact.after("$").matches()), exact.after("$"),
+    tagging.root = new Position(tagging, trees.get(0), tagging.tagsOf(exact.after("$").matches()), exact.after("$"),
         near.after("$"), near.after("$").matches());
-    return tagging.root;
+    return List.of(tagging.root);
   }
 
   /** Every position that the schema declares at or below these, once each. */
@@ -157,7 +169,9 @@ final class Position {
     }
     if (!(edge instanceof Edge.Field field)) return at(edge.node(), Set.of(), exact, near);
     if (tagging.isByPath) return named(field.node(), field.name());
-    return at(field.node(), exact.after(field.fullName()).matches(), exact, near);
+    Set<String> matched = Stream.concat(field.exactNames(), field.otherNames().stream())
+        .flatMap(name -> exact.after(name).matches().stream()).collect(Collectors.toSet());
+    return at(field.node(), matched, exact, near);
   }
 
   private Position named(FieldNode member, String name) {

@@ -23,10 +23,10 @@ final class ReferenceSlips {
     String why = "the metadata of the reference '" + name + "' tags this, and metadata does not count through a reference."
         + " Put the tag in that schema's text, or repeat the pattern in this schema's metadata or in the setting tags";
     boolean isByPath = reference.parsed().isNamedByPath();
-    Position theirRoot = reference.root(List.of());
-    Map<String, List<Position>> ours = namedFrom(root).collect(
+    List<Position> theirRoots = reference.roots();
+    Map<String, List<Position>> ours = namedFrom(List.of(root)).collect(
         Collectors.groupingBy(Named::name, Collectors.mapping(Named::position, Collectors.toList())));
-    Stream<Miss> byName = namedFrom(theirRoot).map(theirs -> {
+    Stream<Miss> byName = namedFrom(theirRoots).map(theirs -> {
       List<Position> namesakes = ours.getOrDefault(theirs.name, List.of());
       // JSON's members have no full names, so a namesake that comes from elsewhere may stay untagged.
       int least = Math.max(1, isByPath ? namesakes.size() : 1);
@@ -35,7 +35,7 @@ final class ReferenceSlips {
     });
     List<Pair> uses = Position.allFrom(List.of(root)).stream()
         .filter(each -> each.node().isRootOf(name))
-        .map(use -> new Pair(use, theirRoot))
+        .map(use -> new Pair(use, theirRoots.get(0)))
         .toList();
     List<String> lacked = Graphs.reach(uses, pair -> within(pair, reference)).stream()
         .flatMap(pair -> byPattern(pair.theirs).filter(tag -> !pair.ours.tags().contains(tag)))
@@ -43,9 +43,9 @@ final class ReferenceSlips {
     return Stream.concat(byName, Stream.of(new Miss(name, why, lacked)));
   }
 
-  /** Each declared field and each named type at or below the root. */
-  private static Stream<Named> namedFrom(Position root) {
-    return Position.allFrom(List.of(root)).stream().flatMap(holder -> Stream.concat(
+  /** Each declared field and each named type at or below the roots. */
+  private static Stream<Named> namedFrom(List<Position> roots) {
+    return Position.allFrom(roots).stream().flatMap(holder -> Stream.concat(
         holder.fields().values().stream()
             .map(field -> new Named(Objects.requireNonNullElse(field.fullName(), field.name()), holder.along(field))),
         Stream.ofNullable(holder.node().typeName()).map(typeName -> new Named(typeName, holder))));

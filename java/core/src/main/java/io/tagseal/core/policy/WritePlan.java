@@ -65,7 +65,7 @@ public final class WritePlan {
     return steps.computeIfAbsent(context, unused -> new WriteStep(this, context));
   }
 
-  /** The sensitive tags that another version gives the Avro field of this full name, wherever it stands there. */
+  /** The sensitive tags that another version gives the field of this full name, wherever it stands there. */
   List<String> tagsElsewhere(String fullName) {
     return tagsElsewhere.getOrDefault(fullName, List.of());
   }

@@ -126,7 +126,7 @@ public final class WriteStep {
     return along(edge -> edge instanceof Edge.Items items && items.from() <= index && index < items.to());
   }
 
-  /** The values of an Avro map. */
+  /** The values of a map in Avro or Protobuf. */
   public WriteStep entries() {
     return along(Edge.Entries.class::isInstance);
   }
@@ -177,8 +177,8 @@ public final class WriteStep {
         other -> other.node().hasUndeclaredMembers() ? Stream.of(other.member(field.name())) : Counterparts.along(other, edge));
     var elsewhere = new LinkedHashSet<>(tagsElsewhere);
     elsewhere.addAll(plan.tagsElsewhere(field.fullName()));
-    return plan.step(new Context(position.along(edge), inherited(), false, context.clearFields.field(field.name()),
-        context.sealedPaths.field(field.name()), worthComparing(theirs), elsewhere, null));
+    return plan.step(new Context(position.along(edge), inherited(), false, context.clearFields.field(field),
+        context.sealedPaths.field(field), worthComparing(theirs), elsewhere, null));
   }
 
   private Set<String> inherited() {
@@ -199,7 +199,7 @@ public final class WriteStep {
     return isSensitive && (!plan.scope().payloadCovers(tags) || rule != null && node.holdsCiphertext());
   }
 
-  /** An Avro wire schema repeats on a field the tags of the elements that it replaced. They are still sealed one by one. */
+  /** A wire schema repeats on a field the tags of the elements that it replaced. They are still sealed one by one. */
   private boolean hasReplacedElements() {
     Position element = position;
     while (!position.isByPath() && element.node().kind() == FieldNode.Kind.ARRAY) {

@@ -11,6 +11,8 @@ import io.tagseal.core.policy.KnownSchema;
 import io.tagseal.core.policy.TagPattern;
 import io.tagseal.core.policy.WritePlan;
 import io.tagseal.core.policy.WriteScope;
+import io.tagseal.core.protobuf.ProtoSchema;
+import io.tagseal.core.protobuf.ProtoWriter;
 import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.schemas.FieldNode;
 import io.tagseal.core.schemas.ParsedSchema;
@@ -18,6 +20,7 @@ import io.tagseal.core.schemas.SchemaText;
 import io.tagseal.core.sealed.Plain;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Function;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
@@ -36,7 +39,8 @@ public final class BodyWriter {
   /** {@code messageType} names a Protobuf message, or is null for the first. The other formats have one type. */
   public BodyWriter(RegisteredSchema registered, String messageType) {
     if (registered.unwritable() != null) throw SCHEMA_INVALID.error(registered.unwritable());
-    schema = known(registered, Formats.parse(registered, messageType));
+    ParsedSchema parsed = Formats.parse(registered);
+    schema = known(registered, messageType != null && parsed instanceof ProtoSchema proto ? proto.with(messageType) : parsed);
   }
 
   /** Whether values are maps of named fields. */
@@ -51,12 +55,13 @@ public final class BodyWriter {
 
   /** What goes between the schema id and the body, in clear: Protobuf's message indexes, and otherwise nothing. */
   public byte[] indexes() {
-    return new byte[0];
+    return schema.parsed() instanceof ProtoSchema proto ? proto.indexes() : new byte[0];
   }
 
   /** Gives the body of a value, without a frame. A field that one of {@code otherVersions} tags stays protected. */
   public Function<Object, byte[]> under(WriteScope scope, List<RegisteredSchema> otherVersions) {
-    var plan = new WritePlan(schema, otherVersions.stream().flatMap(BodyWriter::comparable).toList(), scope);
+    var plan = new WritePlan(schema, otherVersions.stream().flatMap(this::comparable).toList(), scope);
+    if (schema.parsed() instanceof ProtoSchema proto) return new ProtoWriter(proto, plan)::write;
     return schema.parsed() instanceof AvroSchema avro
         ? new AvroWriter(avro, plan)::write
         : new JsonWriter((JsonSchema) schema.parsed(), plan)::write;
@@ -68,12 +73,12 @@ public final class BodyWriter {
   }
 
   /** An older version that cannot be parsed stops writes only if it might protect something. */
-  private static Stream<KnownSchema> comparable(RegisteredSchema older) {
+  private Stream<KnownSchema> comparable(RegisteredSchema older) {
     try {
-      KnownSchema known = known(older, Formats.parse(older, null));
+      Optional<KnownSchema> known = Formats.counterpart(older, schema.parsed()).map(parsed -> known(older, parsed));
       // A JSON schema follows its references only now, and may fail to.
-      known.parsed().tree();
-      return Stream.of(known);
+      known.ifPresent(each -> each.parsed().tree());
+      return known.stream();
     } catch (TagsealException error) {
       boolean mayHaveTags =
           MAY_HAVE_TAGS.matcher(older.text()).find() || !older.references().isEmpty() || !older.tagPatterns().isEmpty();
@@ -83,11 +88,12 @@ public final class BodyWriter {
   }
 
   private static KnownSchema known(RegisteredSchema registered, ParsedSchema parsed) {
-    SchemaText.refuseRepeatedKeywords(registered.text());
-    registered.references().values().forEach(SchemaText::refuseRepeatedKeywords);
+    if (!(parsed instanceof ProtoSchema)) {
+      SchemaText.refuseRepeatedKeywords(registered.text());
+      registered.references().values().forEach(SchemaText::refuseRepeatedKeywords);
+    }
     var references = new LinkedHashMap<String, KnownSchema>();
-    registered.taggingReferences().forEach(
-        (name, reference) -> references.put(name, known(reference, Formats.parse(reference, null))));
+    registered.taggingReferences().forEach((name, reference) -> references.put(name, known(reference, Formats.parse(reference))));
     return new KnownSchema(parsed, TagPattern.in(registered), references);
   }
 }

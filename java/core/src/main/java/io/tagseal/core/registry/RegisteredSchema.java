@@ -27,13 +27,8 @@ public record RegisteredSchema(int id, String type, String text, Map<String, Str
     this(id, type, text, references, tagPatterns, taggingReferences, unwritable, MissingNode.getInstance(), MissingNode.getInstance());
   }
 
-  /** Refuses what this jar cannot handle. References lie in the context of {@code subject}, which may be null. */
+  /** References lie in the context of {@code subject}, which may be null. */
   static RegisteredSchema of(JsonNode reply, Registry registry, String subject) {
-    String name = "The schema" + (reply.has("id") ? " " + reply.get("id").asInt() : "");
-    String type = typeOf(reply);
-    if (!type.equals("AVRO") && !type.equals("JSON")) {
-      throw SCHEMA_INVALID.error(name + " is " + type + ". The tagseal format reads and writes Avro and JSON only.");
-    }
     return unchecked(reply, registry::version, subject);
   }
 

@@ -4,7 +4,7 @@ import java.util.List;
 import java.util.Set;
 
 /**
- * One place in a value as its schema describes it, the same for Avro and JSON. A nullable type is the type itself.
+ * One place in a value as its schema describes it, the same for every format. A nullable type is the type itself.
  * Nodes form a finite graph, with cycles for recursive types, and are compared by identity.
  */
 public interface FieldNode {
@@ -13,7 +13,7 @@ public interface FieldNode {
 
   Kind kind();
 
-  /** The full name of an Avro record or enum, which a pattern can tag. Otherwise null. */
+  /** The full name of a record, message or enum in Avro and Protobuf, which a pattern can tag. Otherwise null. */
   String typeName();
 
   /** The tags in the schema's text: on the field, on its type, or in any branch that may apply. */

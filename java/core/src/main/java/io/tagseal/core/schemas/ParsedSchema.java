@@ -10,6 +10,11 @@ public interface ParsedSchema {
   /** Always the same node. Only a writer asks for it, so a reader never fails on a part that it does not need. */
   FieldNode tree();
 
+  /** The tree of each type that a record can have: one, except in Protobuf. */
+  default List<FieldNode> trees() {
+    return List.of(tree());
+  }
+
   List<StrayTag> strayTags();
 
   /** For one of Confluent's field rules. */

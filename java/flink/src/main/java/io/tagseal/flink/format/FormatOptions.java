@@ -19,6 +19,7 @@ public record FormatOptions(
     boolean isKey,
     String subject,
     String messageType,
+    boolean skipsOtherMessages,
     List<String> sealedPaths,
     List<String> clearTags,
     boolean sealsPayload,

@@ -10,6 +10,7 @@ import io.tagseal.core.sealed.Envelope;
 import io.tagseal.core.units.ReaderUnits;
 import java.util.Arrays;
 import java.util.function.UnaryOperator;
+import org.apache.flink.table.types.logical.RowType;
 
 /** Turns the records of one writer's schema into plain values, as a table wants them. */
 final class RecordDecoder {
@@ -18,15 +19,19 @@ final class RecordDecoder {
   private final BodyReader reader;
   private final Decryption decryption;
   private final UnaryOperator<Object> toTableUnits;
+  private final UnaryOperator<Object> toColumnNames;
   private final boolean opensFields;
   private final boolean acceptsClear;
 
-  RecordDecoder(RegisteredSchema schema, FormatOptions options, Surroundings surroundings) {
+  RecordDecoder(RegisteredSchema schema, FormatOptions options, Surroundings surroundings, RowType columns) {
     this.surroundings = surroundings;
     wanted = options.confluent();
     reader = new BodyReader(schema, options.messageType());
     decryption = new Decryption(schema, reader, surroundings::deks);
     toTableUnits = new ReaderUnits(options.statedUnits(reader.isRecord()), surroundings::versions).from(schema);
+    toColumnNames = reader.isProtobuf()
+        ? new ProtobufVersions(reader.tree(), options.messageType() != null, columns, surroundings::versions)
+        : UnaryOperator.identity();
     opensFields = decryption.coversFields() && wanted != ConfluentFields.CIPHERTEXT;
     acceptsClear = opensFields
         && options.topics().acceptPlaintext(new TopicSettings(surroundings.keys("The table is to decrypt").settings()));
@@ -34,6 +39,10 @@ final class RecordDecoder {
 
   boolean isRecord() {
     return reader.isRecord();
+  }
+
+  boolean isOtherMessage(byte[] message, int afterId) {
+    return reader.isOtherMessage(message, afterId);
   }
 
   /** {@code afterId} is where the schema's id ends. */
@@ -44,9 +53,9 @@ final class RecordDecoder {
     Object record = hasPayload
         ? reader.read(openPayload(Arrays.copyOfRange(message, start, message.length)), 0)
         : reader.read(message, start);
-    return toTableUnits.apply(opensFields
+    return toColumnNames.apply(toTableUnits.apply(opensFields
         ? decryption.openFields(record, acceptsClear, wanted == ConfluentFields.PLAINTEXT_OR_NULL)
-        : decryption.passFields(record));
+        : decryption.passFields(record)));
   }
 
   private byte[] openPayload(byte[] payload) {

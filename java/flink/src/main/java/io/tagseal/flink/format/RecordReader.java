@@ -54,6 +54,7 @@ public final class RecordReader implements DeserializationSchema<RowData> {
     ByteBuffer frame = ByteBuffer.wrap(message);
     Object id = start == ID_FRAME ? (Object) frame.getInt(1) : new UUID(frame.getLong(1), frame.getLong(9));
     RecordDecoder decoder = decoders.computeIfAbsent(id, this::decoderFor);
+    if (options.skipsOtherMessages() && decoder.isOtherMessage(message, start)) return null;
     Object value = decoder.decode(message, start);
     if (!decoder.isRecord() && RecordWriter.isOneValue(columns)) value = Collections.singletonMap(RecordWriter.VALUE_COLUMN, value);
     return (RowData) SqlValues.toSql(value, columns);
@@ -73,6 +74,6 @@ public final class RecordReader implements DeserializationSchema<RowData> {
     RegisteredSchema schema = id instanceof Integer number
         ? surroundings.registry().byId(number, options.subject())
         : surroundings.registry().byGuid(id.toString());
-    return new RecordDecoder(schema, options, surroundings);
+    return new RecordDecoder(schema, options, surroundings, columns);
   }
 }
