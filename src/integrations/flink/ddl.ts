@@ -2,6 +2,7 @@ import type { LoadedConfig } from '../../config/shape';
 import type { Engine } from '../../engine';
 import { TagSealError } from '../../errors';
 import { Calls } from './calls';
+import { canaryWarnings } from './canary';
 import { exposures } from './exposure';
 import { sealingInsert } from './insert';
 import { comment, literal } from './sql';
@@ -44,7 +45,7 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
   const calls = new Calls();
   // For the queries that users write themselves.
   for (const fn of ['tagseal_open', 'tagseal_try_open', 'tagseal_seal'] as const) calls.use(fn);
-  const warnings: string[] = [];
+  const warnings = canaryWarnings(engine.settings, table);
   const statements = [createTable(engine, config, table, options, warnings)];
   if (isOutput) {
     const source = options.select ?? (from.length === 1 ? viewName(from[0]!) : `${topic}_plain`);

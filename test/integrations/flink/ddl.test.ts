@@ -143,6 +143,24 @@ test("the INSERT passes the tenant's column and then the owner's", async () => {
   expect(stderr).toContain('partners.name has no one tenant');
 });
 
+test('warns of a canary that the jar cannot try', async () => {
+  const out = avro(field('org', 'string', 'TENANT'), field('name', 'string', 'PII'));
+  const settings = {
+    keks: { cloud: 'aws-kms://arn:aws:kms:eu-west-1:111122223333:key/never-called' },
+    kms: { aws: { endpoint: 'http://127.0.0.1:1', credentials: { accessKeyId: 'a', secretAccessKey: 'b' } } },
+    tenants: { file: 'tenants.yaml', onUnavailable: 'error', canary: 'cloud' },
+  };
+  const warningsWith = async (...rules) => {
+    const ddl = await project(
+      { out },
+      { ...settings, rules: [{ tag: 'PII', tenantTag: 'TENANT' }, ...rules] },
+    );
+    return JSON.parse((await ddl('--topic', 'out', '--json')).stdout).warnings;
+  };
+  expect(await warningsWith()).toEqual([expect.stringMatching(/^tenants.canary: no ordinary rule/)]);
+  expect(await warningsWith({ tag: 'OURS', kek: 'cloud' })).toEqual([]);
+});
+
 const NOT_EMPTY = { type: 'string', not: { const: '', 'confluent:tags': ['PII'] } };
 test.each([
   [
