@@ -11,6 +11,11 @@ public interface KeyStore {
 
   default void close() {}
 
+  /** {@code kafka} is the section of that name, which serves a Kafka store that names no brokers. */
+  static KeyStore of(Section settings, Section kafka) {
+    return settings.get("type").required().equals("kafka") ? new KafkaStore(settings, kafka) : of(settings);
+  }
+
   static KeyStore of(Section settings) {
     Section type = settings.get("type");
     return switch (type.required()) {
