@@ -9,6 +9,7 @@ const login = (module, more = '') =>
   `org.apache.kafka.common.security.${module}LoginModule required ${more};`;
 
 export const BROKER_IDENTITY = server;
+export const CLIENT_IDENTITY = client;
 
 /** A listener that takes tokens, and ends each session when its token expires. */
 const bearerListener = (name, validator, options = '') => ({

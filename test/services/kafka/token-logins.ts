@@ -24,7 +24,7 @@ const base64url = (value) => Buffer.from(JSON.stringify(value)).toString('base64
 const jwt = (claims) => `${base64url({ alg: 'none' })}.${base64url({ sub: 'orders', ...claims })}.`;
 
 /** A token endpoint. `life` is a token's, in seconds, and `outages` counts down the requests that get a 503. */
-async function startIssuer() {
+export async function startIssuer() {
   const issuer = { life: 3600, saidLife: undefined, outages: 0, requests: 0, tokenUrl: '', close: undefined };
   const server = createServer(BROKER_IDENTITY, async (request, response) => {
     const form = new URLSearchParams(await text(request));
