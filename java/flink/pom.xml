@@ -70,16 +70,36 @@
                     <exclude>META-INF/*.RSA</exclude>
                     <!-- Our copy of the driver must not answer other connectors' JDBC URLs. -->
                     <exclude>META-INF/services/java.sql.Driver</exclude>
+                    <!-- Nor may our copies offer themselves to other libraries. -->
+                    <exclude>META-INF/services/io.micrometer.*</exclude>
+                    <exclude>META-INF/services/reactor.blockhound.*</exclude>
                     <exclude>module-info.class</exclude>
                     <exclude>**/*.proto</exclude>
+                    <exclude>META-INF/proguard/**</exclude>
+                    <!-- Kafka's messages are generated from these, which it never reads. -->
+                    <exclude>common/message/**</exclude>
+                    <!-- Google's common messages include those of other products. -->
+                    <exclude>com/google/apps/**</exclude>
+                    <exclude>com/google/shopping/**</exclude>
+                    <exclude>com/google/cloud/audit/**</exclude>
                   </excludes>
                 </filter>
                 <filter>
-                  <!-- FF1 needs only its ciphers. -->
+                  <!-- FF1 needs only its ciphers. Alibaba's signer names its provider, and never starts it. -->
                   <artifact>org.bouncycastle:*</artifact>
                   <includes>
                     <include>org/bouncycastle/crypto/**</include>
                     <include>org/bouncycastle/util/**</include>
+                    <include>org/bouncycastle/jce/provider/BouncyCastleProvider.class</include>
+                    <include>org/bouncycastle/jcajce/provider/config/ConfigurableProvider.class</include>
+                  </includes>
+                </filter>
+                <filter>
+                  <!-- Azure's default credentials ask which system this is. The rest needs native code. -->
+                  <artifact>net.java.dev.jna:*</artifact>
+                  <includes>
+                    <include>com/sun/jna/Platform.class</include>
+                    <include>com/sun/jna/ELFAnalyser*.class</include>
                   </includes>
                 </filter>
               </filters>
@@ -98,6 +118,16 @@
                 <relocation><pattern>okio.</pattern><shadedPattern>io.tagseal.shaded.okio.</shadedPattern></relocation>
                 <relocation><pattern>org.apache.kafka</pattern><shadedPattern>io.tagseal.shaded.kafka</shadedPattern></relocation>
                 <relocation><pattern>org.bouncycastle</pattern><shadedPattern>io.tagseal.shaded.bouncycastle</shadedPattern></relocation>
+                <relocation><pattern>io.grpc</pattern><shadedPattern>io.tagseal.shaded.grpc</shadedPattern></relocation>
+                <relocation><pattern>io.opencensus</pattern><shadedPattern>io.tagseal.shaded.opencensus</shadedPattern></relocation>
+                <relocation><pattern>org.threeten</pattern><shadedPattern>io.tagseal.shaded.threeten</shadedPattern></relocation>
+                <relocation><pattern>com.azure</pattern><shadedPattern>io.tagseal.shaded.azure</shadedPattern></relocation>
+                <relocation><pattern>com.microsoft</pattern><shadedPattern>io.tagseal.shaded.microsoft</shadedPattern></relocation>
+                <relocation><pattern>com.sun.jna</pattern><shadedPattern>io.tagseal.shaded.jna</shadedPattern></relocation>
+                <relocation><pattern>reactor.</pattern><shadedPattern>io.tagseal.shaded.reactor.</shadedPattern></relocation>
+                <relocation><pattern>com.aliyun</pattern><shadedPattern>io.tagseal.shaded.aliyun</shadedPattern></relocation>
+                <relocation><pattern>okhttp3.</pattern><shadedPattern>io.tagseal.shaded.okhttp3.</shadedPattern></relocation>
+                <relocation><pattern>org.apache.commons.codec</pattern><shadedPattern>io.tagseal.shaded.codec</shadedPattern></relocation>
               </relocations>
             </configuration>
           </execution>

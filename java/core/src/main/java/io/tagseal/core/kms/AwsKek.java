@@ -11,6 +11,7 @@ import java.net.URI;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import software.amazon.awssdk.auth.credentials.AwsBasicCredentials;
@@ -60,19 +61,28 @@ final class AwsKek implements Kek {
 
   @Override
   public byte[] unwrap(byte[] wrapped, Map<String, String> context) {
+    // Without the key's id, the ciphertext would choose the key.
+    return call(() -> client.decrypt(request -> request
+        .keyId(keyId)
+        .ciphertextBlob(SdkBytes.fromByteArray(wrapped))
+        .encryptionContext(context.isEmpty() ? null : context)).plaintext());
+  }
+
+  @Override
+  public byte[] wrap(byte[] plaintext) {
+    return call(() -> client.encrypt(request -> request.keyId(keyId).plaintext(SdkBytes.fromByteArray(plaintext)))
+        .ciphertextBlob());
+  }
+
+  private byte[] call(Supplier<SdkBytes> operation) {
     try {
       credentials.resolveCredentials();
     } catch (RuntimeException error) {
       throw AUTH_FAILED.error("no AWS credentials were found.");
     }
     try {
-      // Without the key's id, the ciphertext would choose the key.
-      SdkBytes plaintext = client.decrypt(request -> request
-          .keyId(keyId)
-          .ciphertextBlob(SdkBytes.fromByteArray(wrapped))
-          .encryptionContext(context.isEmpty() ? null : context)).plaintext();
-      if (plaintext == null) throw KMS_UNAVAILABLE.error("AWS KMS gave an empty answer.");
-      return plaintext.asByteArrayUnsafe();
+      SdkBytes result = operation.get();
+      return Answers.nonEmpty(result == null ? null : result.asByteArrayUnsafe(), "AWS KMS");
     } catch (AwsServiceException error) {
       String name = String.valueOf(error.awsErrorDetails().errorCode());
       String said = String.valueOf(error.awsErrorDetails().errorMessage());

@@ -1,5 +1,7 @@
 package io.tagseal.core.kms;
 
+import io.tagseal.core.TagsealException;
+import java.lang.reflect.InvocationTargetException;
 import java.util.List;
 import java.util.Locale;
 
@@ -46,9 +48,24 @@ enum Driver {
     return switch (this) {
       case LOCAL -> new LocalKek(settings);
       case VAULT -> new VaultKek(keyId, settings);
-      case AWS -> new AwsKek(keyId, settings);
-      default -> throw settings.uri().invalid("The jar unwraps with local-kms, hcvault and aws-kms, and not with "
-          + schemes.get(0) + ". Wrap the keys under one of those as well (tagseal keys rewrap).");
+      case AWS -> onSdk("AwsKek", keyId, settings);
+      case GCP -> onSdk("GcpKek", keyId, settings);
+      case AZURE -> onSdk("AzureKek", keyId, settings);
+      case ALIBABA -> onSdk("AlibabaKek", keyId, settings);
     };
+  }
+
+  /** By the class's name, since a jar that is built without an SDK lacks its driver too. */
+  private Kek onSdk(String className, String keyId, KekSettings settings) {
+    try {
+      Class<? extends Kek> type = Class.forName(Driver.class.getPackageName() + "." + className).asSubclass(Kek.class);
+      return type.getDeclaredConstructor(String.class, KekSettings.class).newInstance(keyId, settings);
+    } catch (InvocationTargetException thrown) {
+      if (thrown.getCause() instanceof TagsealException error) throw error;
+      throw settings.uri().invalid("its SDK cannot start (" + Answers.kindOf(thrown) + ").");
+    } catch (ReflectiveOperationException | NoClassDefFoundError absent) {
+      throw settings.uri().invalid("This jar was built without the SDK for " + schemes.get(0) + ". Build one that has it:"
+          + " run tagseal jar again, and leave " + section() + " out of --without.");
+    }
   }
 }

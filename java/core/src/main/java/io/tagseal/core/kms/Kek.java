@@ -1,7 +1,5 @@
 package io.tagseal.core.kms;
 
-import static io.tagseal.core.TagsealException.Code.CONFIG_INVALID;
-
 import java.util.Map;
 
 /** A key in a KMS. */
@@ -10,7 +8,10 @@ interface Kek {
   byte[] unwrap(byte[] wrapped, Map<String, String> context);
 
   /** One attempt, with the same errors. Only Confluent's data keys are made in Java, and they have no context. */
-  default byte[] wrap(byte[] plaintext) {
-    throw CONFIG_INVALID.error("the jar cannot wrap a new key with this KMS.");
+  byte[] wrap(byte[] plaintext);
+
+  /** Unwraps a ciphertext from the vendor's own console. Gives what was typed there. */
+  default byte[] openBare(byte[] ciphertext) {
+    return unwrap(ciphertext, Map.of());
   }
 }

@@ -12,6 +12,7 @@ import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.function.Supplier;
 
 /** The KEKs. Each is made on first use, so one that a job never meets costs nothing. */
@@ -39,12 +40,12 @@ public final class Keks {
 
   /** Unwraps under one of the setting keks. Throws KEY_DENIED for a name that is not there. */
   public byte[] unwrap(String name, byte[] wrapped, Map<String, String> context) {
-    Kek kek = named(name);
-    try {
-      return withRetries(kek, wrapped, context);
-    } catch (TagsealException error) {
-      throw error.about("KEK '" + name + "'");
-    }
+    return under(name, kek -> kek.unwrap(wrapped, context));
+  }
+
+  /** Opens a ciphertext from the console of AWS or Alibaba, and gives what was typed there. Fails as {@link #unwrap} does. */
+  public byte[] openBare(String name, byte[] ciphertext) {
+    return under(name, kek -> kek.openBare(ciphertext));
   }
 
   /**
@@ -74,6 +75,15 @@ public final class Keks {
 
   static byte[] withRetries(Kek kek, byte[] wrapped, Map<String, String> context) {
     return Retries.during(KMS_UNAVAILABLE, () -> kek.unwrap(wrapped, context));
+  }
+
+  private byte[] under(String name, Function<Kek, byte[]> call) {
+    Kek kek = named(name);
+    try {
+      return Retries.during(KMS_UNAVAILABLE, () -> call.apply(kek));
+    } catch (TagsealException error) {
+      throw error.about("KEK '" + name + "'");
+    }
   }
 
   private synchronized Kek named(String name) {

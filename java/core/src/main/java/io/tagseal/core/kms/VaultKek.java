@@ -29,6 +29,7 @@ final class VaultKek implements Kek {
   private static final Path SERVICE_ACCOUNT_TOKEN = Path.of("/var/run/secrets/kubernetes.io/serviceaccount/token");
 
   private final VaultApi vault;
+  private final String encryptPath;
   private final String decryptPath;
   private final Path tokenFile;
   private final VaultLogin login;
@@ -41,6 +42,7 @@ final class VaultKek implements Kek {
     if (!path.matches()) throw settings.uri().invalid("expected hcvault://https://vault:8200/transit/keys/NAME.");
     URI endpoint = settings.endpoint();
     String origin = Http.origin(endpoint != null ? endpoint : url);
+    encryptPath = path.group(1) + "/encrypt/" + path.group(2);
     decryptPath = path.group(1) + "/decrypt/" + path.group(2);
     String namespace = settings.orVariable(settings.get("namespace"), "VAULT_NAMESPACE").word();
     Map<String, String> headers = FurtherHeaders.of(settings.get("headers"), VaultApi.OWN_HEADERS);
@@ -71,17 +73,25 @@ final class VaultKek implements Kek {
 
   @Override
   public byte[] unwrap(byte[] wrapped, Map<String, String> context) {
-    Map<String, String> body = Map.of("ciphertext", new String(wrapped, UTF_8));
-    JsonNode answer = login != null ? login.withToken(token -> vault.call(decryptPath, body, token)) : withoutLogin(body);
+    JsonNode answer = post(decryptPath, Map.of("ciphertext", new String(wrapped, UTF_8)));
     String plaintext = answer.path("data").path("plaintext").asText("");
     if (!plaintext.matches("[A-Za-z\\d+/]{2,}={0,2}")) throw KMS_UNAVAILABLE.error("Vault's answer holds no key.");
     return Base64.getDecoder().decode(plaintext);
   }
 
-  private JsonNode withoutLogin(Map<String, String> body) {
-    if (tokenFile != null) return vault.call(decryptPath, body, tokenIn(tokenFile, "tokenFile"));
+  /** The text vault:vN:... is stored as it is, as Confluent's clients do. */
+  @Override
+  public byte[] wrap(byte[] plaintext) {
+    JsonNode answer = post(encryptPath, Map.of("plaintext", Base64.getEncoder().encodeToString(plaintext)));
+    String ciphertext = answer.path("data").path("ciphertext").textValue();
+    return Answers.nonEmpty(ciphertext == null ? null : ciphertext.getBytes(UTF_8), "Vault");
+  }
+
+  private JsonNode post(String path, Map<String, String> body) {
+    if (login != null) return login.withToken(token -> vault.call(path, body, token));
+    if (tokenFile != null) return vault.call(path, body, tokenIn(tokenFile, "tokenFile"));
     try {
-      return vault.call(decryptPath, body, null);
+      return vault.call(path, body, null);
     } catch (TagsealException error) {
       // Vault Proxy adds a token of its own. Anywhere else, one is missing.
       throw error.code() == AUTH_FAILED ? error.about("none of " + String.join(", ", IDENTITY) + " is set") : error;

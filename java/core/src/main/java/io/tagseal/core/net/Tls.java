@@ -2,6 +2,7 @@ package io.tagseal.core.net;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Section;
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
@@ -28,14 +29,30 @@ public final class Tls {
 
   /** Null, for the JVM's defaults, if there is neither a CA nor a certificate. */
   public static SSLContext of(Section ca, Section cert, Section key) {
-    if (!ca.isPresent() && !cert.isPresent()) return null;
+    if (!cert.isPresent()) return trusting(ca);
     try {
       SSLContext context = SSLContext.getInstance("TLS");
-      context.init(cert.isPresent() ? identity(cert, key) : null, ca.isPresent() ? trust(ca) : null, null);
+      context.init(identity(cert, key), ca.isPresent() ? trust(ca) : null, null);
       return context;
     } catch (GeneralSecurityException | IOException | IllegalArgumentException error) {
-      throw ca.or(cert).invalid("the certificates or the key cannot be used (" + error.getClass().getSimpleName() + ").");
+      throw unusable(ca.or(cert), error);
     }
+  }
+
+  /** The same with no certificate of our own. */
+  public static SSLContext trusting(Section ca) {
+    if (!ca.isPresent()) return null;
+    try {
+      SSLContext context = SSLContext.getInstance("TLS");
+      context.init(null, trust(ca), null);
+      return context;
+    } catch (GeneralSecurityException | IOException error) {
+      throw unusable(ca, error);
+    }
+  }
+
+  private static TagsealException unusable(Section setting, Exception error) {
+    return setting.invalid("the certificates or the key cannot be used (" + error.getClass().getSimpleName() + ").");
   }
 
   private static TrustManager[] trust(Section ca) throws GeneralSecurityException, IOException {
