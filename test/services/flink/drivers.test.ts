@@ -2,11 +2,14 @@
 import { chmodSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { alibabaKms } from 'tagseal/kms/alibaba';
+import { awsKms } from 'tagseal/kms/aws';
 import { azureKms } from 'tagseal/kms/azure';
 import { gcpKms } from 'tagseal/kms/gcp';
 import { localKms } from 'tagseal/kms/local';
+import { fromStored } from '../../../src/protection/confluent/key-material';
 import { scratch } from '../../support/cli';
 import { startAlibaba } from '../../support/kms/alibaba';
+import { startAws } from '../../support/kms/aws';
 import { startAzure } from '../../support/kms/azure';
 import { loopbackCertificate } from '../../support/kms/certificate';
 import { startGcp } from '../../support/kms/gcp';
@@ -126,6 +129,22 @@ describe.each(Object.keys(CLOUDS))('%s', (name) => {
   });
 });
 
+test.each(['aws', ...Object.keys(CLOUDS)])('Node unwraps a DEK that the jar wraps with %s', async (name) => {
+  const cloud = clouds[name] ?? (clouds[name] = await startAws());
+  const { uri } = cloud.createKey();
+  const [kmsType, keyId] = uri.split(/:\/\/(.*)/);
+  const stored = await java.using({ keks: { k: uri }, kms: { [name]: cloud.settings } })(
+    Buffer.from(KEY),
+    'wrap',
+  );
+  const key = (CLOUDS[name]?.[1] ?? awsKms)(cloud.settings).key(keyId, {});
+  const wrapped = fromStored({ kmsType }, Buffer.from(stored, 'base64'));
+  expect(String(await key.unwrap(wrapped, { signal: new AbortController().signal }).finally(key.close))).toBe(
+    KEY,
+  );
+  if (name === 'azure') expect(String(wrapped)).toMatch(/^azure:v1:[\da-f]{32}:/);
+});
+
 test.each(['azure', 'alibaba'])('%s trusts only the given CA', async (name) => {
   const { wrapped, using } = await kekAt(name);
   const unwrap = using({ ca: 'ca.pem' }, { 'ca.pem': loopbackCertificate().cert });
@@ -146,6 +165,7 @@ test("without credentials, each SDK's own chain finds those of the environment",
   const other = await startUnwrapper(await buildJar(), {
     GOOGLE_APPLICATION_CREDENTIALS: join(scratch({ 'key.json': account }), 'key.json'),
     NO_GCE_CHECK: 'true',
+    AZURE_TOKEN_CREDENTIALS: 'ManagedIdentityCredential',
     IDENTITY_ENDPOINT: identity.url,
     AZURE_POD_IDENTITY_AUTHORITY_HOST: identity.url,
     IDENTITY_HEADER: 'header',

@@ -89,7 +89,7 @@ class SettingsTest {
     assertInvalid("not 'kafka'", KEKS + "keyStore: { type: kafka }");
     assertInvalid("not 'memory'", KEKS + "keyStore: { type: memory }");
     for (String scheme : new String[] {"gcp-kms", "azure-kms", "alibaba-kms"}) {
-      assertInvalid("and not with " + scheme, STORE + "keks: { test: '" + scheme + "://key' }");
+      assertInvalid("expected " + scheme, STORE + "keks: { test: '" + scheme + "://not/a/key' }");
     }
     assertInvalid("rules[0].deterministc: unknown setting", "rules: [{ tag: A, kek: a, deterministc: true }]");
     assertInvalid("cache.keyTtl: expected a duration", "cache: { keyTtl: soon }");

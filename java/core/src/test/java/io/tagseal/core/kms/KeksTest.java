@@ -126,6 +126,17 @@ class KeksTest {
   }
 
   @Test
+  void keepsVaultsCiphertextAsTextAndRefusesAnEmptyOne() throws IOException {
+    useVault("token: " + SECRET);
+    var confluent = new ConfluentKeks(settings);
+    ConfluentKeks.Stored kek = confluent.proposed("k", null, null);
+    answers.put("/v1/transit/encrypt/k", new Answer(200, Map.of("data", Map.of("ciphertext", "vault:v1:AAAA"))));
+    assertEquals("vault:v1:AAAA", new String(confluent.wrap(kek, new byte[] {1}, false), UTF_8));
+    answers.put("/v1/transit/encrypt/k", new Answer(200, Map.of()));
+    assertFails(Code.KMS_UNAVAILABLE, "empty answer", () -> confluent.wrap(kek, new byte[] {1}, false));
+  }
+
+  @Test
   void tellsAnUnreachableExternalKeyStoreFromADenial() throws IOException {
     use("aws-kms://alias/k", "aws: { region: eu-west-1, endpoint: '" + url()
         + "', credentials: { accessKeyId: a, secretAccessKey: " + SECRET + " } }");
