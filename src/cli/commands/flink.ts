@@ -19,13 +19,24 @@ export function addFlinkCommands(program: Command): void {
     .option('--from <topic>', 'print the INSERT, fed by this topic (may be repeated)', repeated)
     .option('--select <view>', 'print the INSERT, which selects from this table or view')
     .option('--try', 'let the view give NULL where a key is denied or destroyed')
+    .option('--key <columns>', 'the columns of the message key, with commas between them', repeated)
+    .option('--upsert', 'keep one row for each key, as the result of a GROUP BY needs')
+    .option(
+      '--watermark <column[:delay]>',
+      'the event time for windows, and how late it may be (default: 5s)',
+    )
+    .option('--ignore-headers', 'read a topic with authenticate or sealed headers without them')
     .option('--bounded', "stop at the topic's end, as batch mode needs")
     .option('--brokers <list>', 'the brokers as Flink reaches them (default: kafka.brokers)')
     .option('--registry-url <url>', 'a registry that Flink reaches without credentials')
     .option('--flink-config <path>', "the configuration's path where Flink runs (default: its path here)")
     .addOptions(CONFIG, AS_JSON)
     .action(ddl)
-    .examples('tagseal flink ddl --topic orders', 'tagseal flink ddl --topic invoices --from orders');
+    .examples(
+      'tagseal flink ddl --topic orders',
+      'tagseal flink ddl --topic invoices --from orders',
+      'tagseal flink ddl --topic totals --output --upsert --key buyer',
+    );
 }
 
 async function ddl(options: Options): Promise<void> {

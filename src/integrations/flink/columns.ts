@@ -1,6 +1,6 @@
 import type { Explanation, ReadStep, WriteStep } from '../../engine';
 import type { Edge, FieldNode } from '../../formats/field-tree';
-import { EACH, type PathSegment } from './sql';
+import { EACH, fieldPath, type PathSegment } from './sql';
 import { compose, declaredType, fieldsOf, sqlEdges } from './types';
 
 /** The one column of a topic whose values are not records. */
@@ -20,6 +20,8 @@ export interface Leaf extends Location {
   readonly declared: string;
   /** A view can open it, and a writer can seal it. */
   readonly holdsCiphertext: boolean;
+  /** One of Confluent's rules encrypts it, or all that is protected within it. The format does that, and no function. */
+  readonly isEncrypted: boolean;
 }
 
 export interface Column {
@@ -43,35 +45,63 @@ function nodesAround({ parent }: Location): FieldNode[] {
   return parent ? [...nodesAround(parent), parent.read.node] : [];
 }
 
+/** What `columnsOf` knows of a whole table. */
+interface Setting {
+  readonly isEncrypted: (path: readonly PathSegment[]) => boolean;
+  /** A table that is written takes plaintext where Confluent's rules apply. */
+  readonly isOutput: boolean;
+}
+
 /** The position's type on the wire. Adds what lies at or below it to `leaves`. */
-function wireType(at: Location, leaves: Leaf[]): string {
+function wireType(at: Location, leaves: Leaf[], setting: Setting): string {
   const { node, opens, takesAnyValue, tags } = at.read;
   const within = nodesAround(at);
   const edges = node.annotated ? [] : sqlEdges(node, within);
-  if (edges.length > 0) return compose(node, edges, (edge) => wireType(along(at, edge), leaves));
+  if (edges.length > 0) return compose(node, edges, (edge) => wireType(along(at, edge), leaves, setting));
 
   const declared = declaredType(node, within);
+  if (setting.isEncrypted(at.path)) {
+    leaves.push({ ...at, declared, holdsCiphertext: false, isEncrypted: true });
+    return node.decimal && !setting.isOutput ? 'BYTES' : declared;
+  }
   // Untyped JSON could hold text, but is a STRING only where a tag makes it one.
   const isTextAnyway = declared === 'STRING' || declared === 'BYTES';
   const holdsCiphertext =
     node.holds !== undefined &&
     opens &&
     (!takesAnyValue || isTextAnyway || node.annotated || tags.length > 0);
-  leaves.push({ ...at, declared, holdsCiphertext });
+  leaves.push({ ...at, declared, holdsCiphertext, isEncrypted: false });
   return holdsCiphertext ? (node.holds === 'bytes' ? 'BYTES' : 'STRING') : declared;
 }
 
-function column(name: string, at: Location): Column {
+function column(name: string, at: Location, setting: Setting): Column {
   const leaves: Leaf[] = [];
-  const wire = wireType(at, leaves);
+  const wire = wireType(at, leaves, setting);
   return { name, wire, declared: declaredType(at.read.node, nodesAround(at)), leaves };
 }
 
-export function columnsOf({ root: write, readPlan: { root: read } }: Explanation): Column[] {
-  const root: Location = { path: [], read, write, parent: undefined };
+/** A field's path as a table spells it. Where the values are not records, it lies within their one column. */
+export function columnPath({ readPlan }: Explanation, path: string): string {
+  return fieldsOf(readPlan.root.node).length > 0 ? path : `${VALUE_COLUMN}${path && '.'}${path}`;
+}
+
+function encryptedIn(explanation: Explanation): Setting['isEncrypted'] {
+  const guarded = (explanation.hasConfluentRules ? explanation.fields : [])
+    .filter(({ action, protection }) => action !== 'leave' && protection !== 'payload')
+    .map(({ path, protection }) => ({ path: `${columnPath(explanation, path)}.`, protection }));
+  return (at) => {
+    const within = guarded.filter(({ path }) => path.startsWith(`${fieldPath(at)}.`));
+    return within.length > 0 && within.every(({ protection }) => protection === 'confluent');
+  };
+}
+
+export function columnsOf(explanation: Explanation, isOutput: boolean): Column[] {
+  const read = explanation.readPlan.root;
+  const root: Location = { path: [], read, write: explanation.root, parent: undefined };
+  const setting = { isEncrypted: encryptedIn(explanation), isOutput };
   const fields = fieldsOf(read.node);
-  if (fields.length === 0) return [column(VALUE_COLUMN, { ...root, path: [VALUE_COLUMN] })];
-  return fields.map((edge) => column(edge.name, along(root, edge)));
+  if (fields.length === 0) return [column(VALUE_COLUMN, { ...root, path: [VALUE_COLUMN] }, setting)];
+  return fields.map((edge) => column(edge.name, along(root, edge), setting));
 }
 
 /** The nearest field around a leaf that has the owner tag; nothing if it differs from element to element. */

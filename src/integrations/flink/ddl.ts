@@ -1,14 +1,16 @@
 import type { LoadedConfig } from '../../config/shape';
-import type { Engine } from '../../engine';
-import { TagSealError } from '../../errors';
+import type { Channel, Engine } from '../../engine';
+import { invalid } from '../errors';
 import { Calls } from './calls';
 import { canaryWarnings } from './canary';
 import { exposures } from './exposure';
 import { sealingInsert } from './insert';
-import { comment, literal } from './sql';
-import { createTable, type TableOptions } from './table';
-import { subjectOf, topicTable } from './topic-table';
-import { openingView, viewName } from './view';
+import { messageKeyOf } from './message-key';
+import { comment, identifier, literal } from './sql';
+import { createTable, inPlaintext, type TableOptions } from './table';
+import { subjectOf, type TopicTable, topicTable } from './topic-table';
+import { aliased, createView, opened, viewName } from './view';
+import { watermarkOf } from './watermark';
 
 export interface DdlOptions extends TableOptions {
   topic: string;
@@ -19,54 +21,98 @@ export interface DdlOptions extends TableOptions {
   output?: boolean;
   from?: readonly string[];
   select?: string;
+  /** The columns of the message key. Each may be a list with commas. */
+  key?: readonly string[];
+  /** The column with the event time, perhaps with a delay after a colon. */
+  watermark?: string;
 }
 
 interface Ddl {
   /** Each ends in a semicolon. */
   statements: string[];
+  /** What the session must have set for them, which is no statement to `executeSql`. */
+  settings: Record<string, string>;
   warnings: string[];
+}
+
+function refuseHeaders({ headerPolicy, topic }: Channel, isOutput: boolean, ignoreHeaders = false): void {
+  if (isOutput && ignoreHeaders) throw invalid('--ignore-headers is for a table that only reads.');
+  if (!headerPolicy || ignoreHeaders) return;
+  headerPolicy.checkSpelling();
+  const remedy = isOutput
+    ? 'Write it from Node.'
+    : 'To read it unverified and without them, give --ignore-headers.';
+  throw invalid(
+    `The topic '${topic}' has authenticate or sealed headers, and Flink's tagseal format sees no headers. ${remedy}`,
+  );
+}
+
+/**
+ * Before an upsert sink, Flink finds the row that a retraction ends by comparing whole rows. A value that is sealed at
+ * random never equals itself, so its state would grow for good and no row would be deleted.
+ */
+function upsertSettings({ columns }: TopicTable): Ddl['settings'] {
+  const rules = columns
+    .flatMap(({ leaves }) => leaves)
+    .flatMap((leaf) => (leaf.holdsCiphertext && leaf.write.rule) || []);
+  return rules.every(({ spec }) => spec.deterministic)
+    ? {}
+    : { 'table.exec.sink.upsert-materialize': 'NONE' };
 }
 
 export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlOptions): Promise<Ddl> {
   if (engine.registry.isGlue) {
-    throw new TagSealError(
-      'CONFIG_INVALID',
+    throw invalid(
       "registry: Flink's tagseal format does not read or write AWS Glue's frame. It needs a registry with a url or a dir.",
     );
   }
   const { topic, from = [] } = options;
   const channel = engine.channels.of(topic);
   const isOutput = options.output === true || options.select !== undefined || from.length > 0;
-  channel.headerPolicy?.refuseWithoutHeaders(
-    isOutput ? 'write' : 'read',
-    "Flink's tagseal format sees no headers.",
+  refuseHeaders(channel, isOutput, options.ignoreHeaders);
+  const table = await topicTable(
+    engine,
+    channel,
+    await subjectOf(engine, channel, options.subject),
+    isOutput,
   );
-  const table = await topicTable(engine, channel, await subjectOf(engine, channel, options.subject));
   const calls = new Calls();
   // For the queries that users write themselves.
   for (const fn of ['tagseal_open', 'tagseal_try_open', 'tagseal_seal'] as const) calls.use(fn);
   const warnings = canaryWarnings(engine.settings, table);
-  const statements = [createTable(engine, config, table, options, warnings)];
+  if (options.ignoreHeaders && channel.headerPolicy?.authentication)
+    warnings.push(`The table does not verify the records of '${topic}', so it reads forged ones too.`);
+  const key = await messageKeyOf(engine, table, options);
+  const watermark =
+    options.watermark === undefined ? undefined : watermarkOf(table, calls, options.watermark, warnings);
+  const statements = [createTable(engine, config, table, { ...options, key, watermark }, warnings)];
   if (isOutput) {
     const source = options.select ?? (from.length === 1 ? viewName(from[0]!) : `${topic}_plain`);
     const sources = await Promise.all(from.map((each) => subjectOf(engine, engine.channels.of(each))));
-    statements.push(sealingInsert(table, calls, source, warnings));
+    statements.push(sealingInsert(table, calls, inPlaintext(table, options), source, warnings));
     warnings.push(...(await exposures(engine, table, sources)));
-    if (channel.policy.key)
-      warnings.push(`The table has no key columns, so records reach '${topic}' without a key.`);
+    if (channel.policy.key && !key)
+      warnings.push(`The table has no key columns, so records reach '${topic}' without a key. Give --key.`);
   } else {
     // Not for an output: batch mode refuses even to declare a view of an unbounded table.
-    statements.push(openingView(table, calls, options.try ? 'tagseal_try_open' : 'tagseal_open', warnings));
+    const fn = options.try ? 'tagseal_try_open' : 'tagseal_open';
+    const selected = table.columns.map((column) =>
+      aliased(opened(table, calls, fn, column, warnings), column.name),
+    );
+    if (watermark?.computed) selected.push(identifier(watermark.computed));
+    statements.push(createView(topic, selected, inPlaintext(table, options, options.try)));
   }
-  return { statements: [...calls.declarations(), ...statements], warnings };
+  const settings = isOutput && options.upsert ? upsertSettings(table) : {};
+  return { statements: [...calls.declarations(), ...statements], settings, warnings };
 }
 
 /** A script for Flink's SQL client. */
-export function scriptOf({ statements, warnings }: Ddl, configPath: string): string {
+export function scriptOf({ statements, settings, warnings }: Ddl, configPath: string): string {
   const notes = [
     `To open or seal, first name a configuration with keys: SET 'tagseal.config' = ${literal(configPath)}`,
     ...warnings.map((warning) => `WARNING: ${warning}`),
   ];
   const spaced = statements.map((statement) => (statement.includes('\n') ? `\n${statement}` : statement));
-  return [...notes.map(comment), ...spaced].join('\n');
+  const sets = Object.entries(settings).map(([name, value]) => `SET ${literal(name)} = ${literal(value)};`);
+  return [...notes.map(comment), ...sets, ...spaced].join('\n');
 }

@@ -1,6 +1,7 @@
 import type { Engine, WriteStep } from '../../engine';
 import { TagSealError } from '../../errors';
 import { folded } from '../../util/names';
+import type { Leaf } from './columns';
 import { fieldPath } from './sql';
 import type { TopicTable } from './topic-table';
 
@@ -39,7 +40,8 @@ async function protectedNames(
   return names;
 }
 
-const isProtected = (step: WriteStep): boolean => step.sealedBy !== undefined || step.sensitive.length > 0;
+const isProtected = ({ write, isEncrypted }: Leaf): boolean =>
+  isEncrypted || write.sealedBy !== undefined || write.sensitive.length > 0;
 
 /**
  * Warns of each column that the output's schema leaves in clear and that has the name of a field protected in
@@ -50,11 +52,11 @@ export async function exposures(
   output: TopicTable,
   sources: readonly string[],
 ): Promise<string[]> {
-  if (output.channel.payload) return [];
+  if (output.hasPayload) return [];
   const compared = sources.length > 0 ? sources : await engine.registry.subjects();
   const others = compared.filter((subject) => subject !== output.subject);
   const names = await protectedNames(engine, others, sources.length > 0);
-  const clear = output.columns.flatMap(({ leaves }) => leaves).filter(({ write }) => !isProtected(write));
+  const clear = output.columns.flatMap(({ leaves }) => leaves).filter((leaf) => !isProtected(leaf));
   return clear.flatMap(({ path, read }) => {
     const where = path.flatMap((name) => (typeof name === 'string' && names.get(folded(name))) || []).at(-1);
     const reason =

@@ -29,13 +29,19 @@ function idsFor(leaf: Leaf): { ids: string[]; lacks?: string } {
   return { ids };
 }
 
-/** An INSERT that takes plaintext columns from `source` by name, and seals each as its tag's rule says. */
-export function sealingInsert(table: TopicTable, calls: Calls, source: string, warnings: string[]): string {
+/** An INSERT into `target` that takes plaintext columns from the view `source` by name, and seals each as its tag's rule says. */
+export function sealingInsert(
+  table: TopicTable,
+  calls: Calls,
+  target: string,
+  source: string,
+  warnings: string[],
+): string {
   for (const { message } of table.refusals) warnings.push(`${message} Until then it cannot be written.`);
 
   function sealed({ name, declared, leaves }: Column): string {
     const byIds = new Map<string, { ids: string[]; operands: Operand[] }>();
-    for (const leaf of leaves) {
+    for (const leaf of leaves.filter(({ isEncrypted }) => !isEncrypted)) {
       const { path, write } = leaf;
       const tag = write.rule?.tag;
       if (!write.sealedBy && leaf.declared === VARIANT && write.isLive) {
@@ -63,5 +69,5 @@ export function sealingInsert(table: TopicTable, calls: Calls, source: string, w
   }
 
   const selected = table.columns.map((column) => aliased(sealed(column), column.name));
-  return `INSERT INTO ${identifier(table.channel.topic)} SELECT\n${indented(selected)}\nFROM ${identifier(source)};`;
+  return `INSERT INTO ${target} SELECT\n${indented(selected)}\nFROM ${identifier(source)};`;
 }

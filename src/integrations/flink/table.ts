@@ -1,8 +1,11 @@
 import type { LoadedConfig } from '../../config/shape';
-import type { Engine } from '../../engine';
+import { type Engine, ownAction } from '../../engine';
 import { invalid } from '../errors';
+import type { MessageKey } from './message-key';
 import { fieldPath, identifier, indented, listOption, literal, oneLine } from './sql';
 import type { TopicTable } from './topic-table';
+import { VARIANT } from './types';
+import type { Watermark } from './watermark';
 
 const DEFAULT_BROKERS = 'localhost:9092';
 
@@ -22,6 +25,16 @@ export interface TableOptions {
   brokers?: string;
   registryUrl?: string;
   bounded?: boolean;
+  /** Records with one key replace each other, and a tombstone deletes the row. */
+  upsert?: boolean;
+  /** The table only reads, and passes over the topic's `authenticate` and sealed headers. */
+  ignoreHeaders?: boolean;
+}
+
+/** What a table declares beside its columns. */
+interface Extras {
+  readonly key: MessageKey | undefined;
+  readonly watermark: Watermark | undefined;
 }
 
 type Options = Record<string, string | false | undefined>;
@@ -38,44 +51,88 @@ function registryOptions({ registry }: LoadedConfig, { configPath, registryUrl }
     : { 'tagseal.config': configPath };
 }
 
-export function createTable(
+/** The options of the tagseal format for a table's values, or for its keys. */
+function formatOptions(
   { settings, rules }: Engine,
   config: LoadedConfig,
   table: TopicTable,
   options: TableOptions,
-  warnings: string[],
-): string {
-  const { topic, payload } = table.channel;
-  const { brokers, ssl, sasl } = config.kafka ?? {};
-  const leaves = table.columns.flatMap((column) => column.leaves);
+): Options {
+  const { topic, part, payload } = table.channel;
   // Where Node refuses a field, as for a tag that only an earlier version has, Flink must not write it in clear.
-  const sealed = leaves
-    .filter(({ write }) => write.action.kind === 'protect' || write.action.kind === 'refuse')
+  const sealed = table.columns
+    .flatMap((column) => column.leaves)
+    .filter(
+      ({ write, isEncrypted, declared }) =>
+        ['protect', 'refuse'].includes(ownAction(write.action).kind) || (isEncrypted && declared !== VARIANT),
+    )
     .map(({ path }) => fieldPath(path));
   const clearTags = [...settings.clearTags, ...rules.scopeTags].filter(
     (tag) => rules.sensitive([tag]).length === 0,
   );
+  return {
+    format: 'tagseal',
+    ...registryOptions(config, options),
+    'tagseal.subject': (part === 'key' || table.subject !== `${topic}-value`) && table.subject,
+    'tagseal.sealed': listOption(sealed),
+    'tagseal.units': listOption(table.units),
+    'tagseal.clear-tags': listOption([...new Set(clearTags)]),
+    'tagseal.payload': payload && 'true',
+    'tagseal.unwritable': table.unwritable && oneLine(table.unwritable.message),
+    'tagseal.ignore-headers': options.ignoreHeaders && 'true',
+  };
+}
+
+const prefixed = (prefix: string, options: Options): Options =>
+  Object.fromEntries(Object.entries(options).map(([name, value]) => [prefix + name, value]));
+
+/** The upsert connector has a format for each part, and no plain `format`. */
+const valuePrefix = ({ upsert }: TableOptions): string => (upsert ? 'value.' : '');
+
+/** Names the table in a query so that its format takes and gives plaintext under Confluent's rules. */
+export function inPlaintext(table: TopicTable, options: TableOptions, orNull = false): string {
+  const name = identifier(table.channel.topic);
+  if (!table.hasConfluentRules) return name;
+  const mode = orNull ? 'plaintext-or-null' : 'plaintext';
+  return `${name} /*+ OPTIONS('${valuePrefix(options)}tagseal.confluent' = '${mode}') */`;
+}
+
+export function createTable(
+  engine: Engine,
+  config: LoadedConfig,
+  table: TopicTable,
+  options: TableOptions & Extras,
+  warnings: string[],
+): string {
+  const { topic } = table.channel;
+  const { key, watermark, upsert } = options;
+  const { brokers, ssl, sasl } = config.kafka ?? {};
   const all: Options = {
-    connector: 'kafka',
+    connector: upsert ? 'upsert-kafka' : 'kafka',
     topic,
     'properties.bootstrap.servers': options.brokers ?? brokers?.join() ?? DEFAULT_BROKERS,
     'properties.security.protocol': sasl ? `SASL_${ssl ? 'SSL' : 'PLAINTEXT'}` : !!ssl && 'SSL',
     'properties.sasl.mechanism':
       sasl && (sasl.mechanism === 'aws-msk-iam' ? 'AWS_MSK_IAM' : sasl.mechanism.toUpperCase()),
-    'scan.startup.mode': 'earliest-offset',
+    'scan.startup.mode': !upsert && 'earliest-offset',
     'scan.bounded.mode': options.bounded && 'latest-offset',
-    format: 'tagseal',
-    ...registryOptions(config, options),
-    'tagseal.subject': table.subject !== `${topic}-value` && table.subject,
-    'tagseal.sealed': listOption(sealed),
-    'tagseal.clear-tags': listOption([...new Set(clearTags)]),
-    'tagseal.payload': payload && 'true',
-    'tagseal.unwritable': table.unwritable && oneLine(table.unwritable.message),
+    'key.fields': key && !upsert && listOption(key.columns),
+    ...prefixed(
+      'key.',
+      typeof key?.format === 'object'
+        ? formatOptions(engine, config, key.format, options)
+        : { format: key?.format },
+    ),
+    ...prefixed(valuePrefix(options), formatOptions(engine, config, table, options)),
   };
   const given = Object.entries(all).flatMap(([name, value]) =>
     value ? `${literal(name)} = ${literal(value)}` : [],
   );
-  const columns = table.columns.map(({ name, wire }) => `${identifier(name)} ${wire}`);
+  const columns = [
+    ...table.columns.map(({ name, wire }) => `${identifier(name)} ${wire}`),
+    ...(watermark?.definitions ?? []),
+    ...(key && upsert ? [`PRIMARY KEY (${key.columns.map(identifier).join(', ')}) NOT ENFORCED`] : []),
+  ];
   if (!options.brokers && !brokers)
     warnings.push(`No brokers are configured, so the table names ${DEFAULT_BROKERS}. Give --brokers.`);
   if (sasl || typeof ssl === 'object') {

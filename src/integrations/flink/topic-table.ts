@@ -1,17 +1,27 @@
 import type { Channel, Engine, Explanation, TaggedSchema } from '../../engine';
 import { TagSealError } from '../../errors';
 import { invalid } from '../errors';
-import { type Column, columnsOf } from './columns';
+import { type Column, columnPath, columnsOf, type Leaf } from './columns';
+import { fieldPath } from './sql';
+import { unitsOf } from './units';
 
 /** A topic's values as a table. */
 export interface TopicTable {
   readonly channel: Channel;
   readonly subject: string;
   readonly isJson: boolean;
+  /** If not, the table has one column for the whole value. */
+  readonly isRecord: boolean;
+  /** Whether a payload rule of either kind covers the records. */
+  readonly hasPayload: boolean;
+  /** Whether one of Confluent's rules encrypts in any live version. */
+  readonly hasConfluentRules: boolean;
+  /** The entries of `tagseal.units`. */
+  readonly units: readonly string[];
   /** Of the latest schema. */
   readonly columns: readonly Column[];
-  /** Of each earlier live version. */
-  readonly earlier: readonly (readonly Column[])[];
+  /** The leaves of each earlier live version, by path. */
+  readonly earlier: readonly ReadonlyMap<string, Leaf>[];
   /** Why a writer with this configuration would refuse the latest schema. */
   readonly refusals: readonly TagSealError[];
   /** The first of those that the jar may not see: a tag which reaches no field, or a derived field. */
@@ -27,14 +37,19 @@ export async function subjectOf({ schemas }: Engine, channel: Channel, given?: s
 const isProtobuf = ({ definition }: TaggedSchema): boolean => definition.type === 'PROTOBUF';
 
 function refuseUnsupported(schema: TaggedSchema, subject: string): void {
-  const why = isProtobuf(schema)
-    ? "is Protobuf. Flink's tagseal format reads and writes Avro and JSON only"
-    : schema.hasConfluentCiphertext &&
-      "has an encryption rule in the registry. Flink's tagseal format does not read or write Confluent's ciphertext";
-  if (why) throw new TagSealError('SCHEMA_INVALID', `'${subject}' ${why}.`);
+  if (!isProtobuf(schema)) return;
+  throw new TagSealError(
+    'SCHEMA_INVALID',
+    `'${subject}' is Protobuf. Flink's tagseal format reads and writes Avro and JSON only.`,
+  );
 }
 
-export async function topicTable(engine: Engine, channel: Channel, subject: string): Promise<TopicTable> {
+export async function topicTable(
+  engine: Engine,
+  channel: Channel,
+  subject: string,
+  isOutput = false,
+): Promise<TopicTable> {
   if (channel.policy.apicurio)
     throw invalid(
       `'${channel.topic}' has the setting apicurio, and Flink's tagseal format does not read Apicurio's frames.`,
@@ -47,8 +62,12 @@ export async function topicTable(engine: Engine, channel: Channel, subject: stri
   const explain = (schema: TaggedSchema, purpose: 'write' | 'forward'): Explanation =>
     engine.explain(channel, schema, schema.typeNamed(), { others: schema === latest ? others : [], purpose });
   // A tagged column holds ciphertext even if this configuration has no rule for the tag.
-  const columns = (schema: TaggedSchema): Column[] => columnsOf(explain(schema, 'forward'));
-  const { refusals, idleTags, derivedFields, derivedRefusals } = explain(latest, 'write');
+  const forwarding = explain(latest, 'forward');
+  const leavesOf = (schema: TaggedSchema): Map<string, Leaf> => {
+    const leaves = columnsOf(explain(schema, 'forward'), isOutput).flatMap((column) => column.leaves);
+    return new Map(leaves.map((leaf) => [fieldPath(leaf.path), leaf]));
+  };
+  const { allRefusals, idleTags, derivedFields, derivedRefusals } = explain(latest, 'write');
   const underived = derivedFields.map(({ path }) =>
     invalid(
       `${path}: The field is derived, and Flink's tagseal format derives none. Write this topic from Node, or take the entry out of derive.`,
@@ -58,9 +77,13 @@ export async function topicTable(engine: Engine, channel: Channel, subject: stri
     channel,
     subject,
     isJson: latest.definition.type === 'JSON',
-    columns: columns(latest),
-    earlier: others.filter((schema) => !isProtobuf(schema)).map(columns),
-    refusals: [...refusals, ...underived],
+    isRecord: columnPath(forwarding, '') === '',
+    hasPayload: forwarding.hasPayload,
+    hasConfluentRules: [latest, ...others].some((schema) => schema.hasConfluentCiphertext),
+    units: unitsOf(forwarding),
+    columns: columnsOf(forwarding, isOutput),
+    earlier: others.filter((schema) => !isProtobuf(schema)).map(leavesOf),
+    refusals: [...allRefusals, ...underived],
     unwritable: idleTags[0] ?? derivedRefusals[0] ?? underived[0],
   };
 }

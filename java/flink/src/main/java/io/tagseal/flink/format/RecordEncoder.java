@@ -10,6 +10,7 @@ import io.tagseal.core.policy.WriteScope;
 import io.tagseal.core.records.BodyReader;
 import io.tagseal.core.records.BodyWriter;
 import io.tagseal.core.registry.RegisteredSchema;
+import io.tagseal.core.schemas.FieldNode;
 import io.tagseal.core.schemas.Slot;
 import io.tagseal.core.sealed.Envelope;
 import io.tagseal.core.units.WriterUnits;
@@ -23,6 +24,7 @@ final class RecordEncoder {
   private final FormatOptions options;
   private final Surroundings surroundings;
   private final boolean isRecord;
+  private final boolean isScalar;
   private final byte[] frame;
   private final UnaryOperator<Object> toSchemaUnits;
   private final Function<Object, byte[]> body;
@@ -39,6 +41,7 @@ final class RecordEncoder {
     var encryption = new Encryption(schema, surroundings::deks);
     if (options.isKey()) encryption.checkFitsMessageKeys();
     isRecord = writer.isRecord();
+    isScalar = writer.tree().kind() == FieldNode.Kind.SCALAR;
     frame = ByteBuffer.allocate(5 + writer.indexes().length).put((byte) 0).putInt(schema.id()).put(writer.indexes()).array();
     toSchemaUnits = units.to(schema, options.statedUnits(isRecord));
     hasEncryptedPayload = encryption.coversPayload();
@@ -52,6 +55,10 @@ final class RecordEncoder {
 
   boolean isRecord() {
     return isRecord;
+  }
+
+  boolean isScalar() {
+    return isScalar;
   }
 
   byte[] encode(Object value) {
@@ -76,7 +83,7 @@ final class RecordEncoder {
   }
 
   private void checkBeforeEncrypting(Slot slot) {
-    if (options.clearKeyColumns().contains(isRecord ? slot.outermostField() : RecordWriter.VALUE_COLUMN)) {
+    if (options.clearKeyColumns().contains(isRecord ? slot.outermostField() : FormatOptions.VALUE_COLUMN)) {
       throw slot.locate(UNPROTECTED_TAG.error("A rule of the registry encrypts this field, and the message key would hold it"
           + " in clear. Choose other key columns."));
     }

@@ -56,8 +56,8 @@ public final class RecordReader implements DeserializationSchema<RowData> {
     RecordDecoder decoder = decoders.computeIfAbsent(id, this::decoderFor);
     if (options.skipsOtherMessages() && decoder.isOtherMessage(message, start)) return null;
     Object value = decoder.decode(message, start);
-    if (!decoder.isRecord() && RecordWriter.isOneValue(columns)) value = Collections.singletonMap(RecordWriter.VALUE_COLUMN, value);
-    return (RowData) SqlValues.toSql(value, columns);
+    String column = decoder.isRecord() ? null : options.onlyColumn(columns, !(value instanceof Map));
+    return (RowData) SqlValues.toSql(column == null ? value : Collections.singletonMap(column, value), columns);
   }
 
   @Override

@@ -19,9 +19,6 @@ import org.apache.flink.table.types.logical.RowType;
 
 /** Writes framed records by the subject's latest schema. It runs Confluent's rules, and refuses any other tagged field in clear. */
 public final class RecordWriter implements SerializationSchema<RowData> {
-  /** The one column of a topic whose values are not records. */
-  static final String VALUE_COLUMN = "value";
-
   private static final long serialVersionUID = 1;
 
   private final FormatOptions options;
@@ -38,10 +35,6 @@ public final class RecordWriter implements SerializationSchema<RowData> {
   public RecordWriter(FormatOptions options, RowType columns) {
     this.options = options;
     this.columns = columns;
-  }
-
-  static boolean isOneValue(RowType columns) {
-    return columns.getFieldNames().equals(List.of(VALUE_COLUMN));
   }
 
   @Override
@@ -73,7 +66,8 @@ public final class RecordWriter implements SerializationSchema<RowData> {
   public byte[] serialize(RowData row) {
     if (encoder == null || System.nanoTime() - fetchedAt >= schemaTtlNanos) fetchSchema();
     Object value = SqlValues.toPlain(row, columns);
-    return encoder.encode(encoder.isRecord() || !isOneValue(columns) ? value : ((Map<?, ?>) value).get(VALUE_COLUMN));
+    String column = encoder.isRecord() ? null : options.onlyColumn(columns, encoder.isScalar());
+    return encoder.encode(column == null ? value : ((Map<?, ?>) value).get(column));
   }
 
   /** An outage fails the write: the old schema may lack a tag that is in force by now. */
