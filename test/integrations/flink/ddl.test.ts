@@ -59,7 +59,8 @@ test('prints the wire table, the opening view and the sealing INSERT', async () 
   'scan.startup.mode' = 'earliest-offset',
   'format' = 'tagseal',
   'tagseal.config' = '/etc/tagseal.yaml',
-  'tagseal.sealed' = 'email;total;phones;cards.cvc'
+  'tagseal.sealed' = 'email;total;phones;cards.cvc',
+  'tagseal.units' = 'total=decimal-2'
 );
 
 CREATE VIEW orders_open AS SELECT

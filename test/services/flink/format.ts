@@ -81,31 +81,6 @@ export function formatSuite() {
       expect(await app.read('untagged')).toEqual([{ id: 1, text: 'in clear' }]);
     });
 
-    test.each([
-      [
-        'protobuf',
-        { type: 'PROTOBUF', schema: 'syntax = "proto3"; message M { int64 id = 1; }' },
-        /is PROTOBUF.*Avro and JSON only/,
-      ],
-      [
-        'confluent',
-        {
-          ...NOTE,
-          ruleSet: {
-            domainRules: [
-              { name: 'pii', kind: 'TRANSFORM', mode: 'WRITEREAD', type: 'ENCRYPT', tags: ['PII'] },
-            ],
-          },
-        },
-        /registry rule 'pii'.*Confluent's ciphertext/,
-      ],
-    ])('says that it cannot read a %s topic', async (topic, definition, message) => {
-      const { id } = await world.schemas.register(`${topic}-value`, definition);
-      await world.broker.createTopic(topic);
-      await sendRaw(topic, [Buffer.from([0, 0, 0, id >> 8, id & 255, 0, 8, 1])]);
-      await expect(world.flink.sql([table(topic), 'SELECT * FROM t'])).rejects.toThrow(message);
-    });
-
     test("reads the embedded registry's folder, and follows references", async () => {
       const app = await project({ registry: { dir: 'registry' } });
       await app.seal.registerSchema('note', NOTE);

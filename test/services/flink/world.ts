@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { Partitioners } from 'kafkajs';
 import { fromConfig } from 'tagseal/config';
-import { embeddedRegistry, serveRegistry } from 'tagseal/registry';
 import { scratch, tagsealOk, writeFiles } from '../../support/cli';
+import { startDekRegistry } from '../../support/dek-registry';
 import { startKafka } from '../support/kafka';
 import { waitFor } from '../support/tools';
 import { startFlink } from './cluster';
@@ -32,8 +32,8 @@ const seals = [];
 
 export function useWorld() {
   beforeAll(async () => {
-    world.schemas = embeddedRegistry();
-    world.registry = await serveRegistry(world.schemas);
+    world.registry = await startDekRegistry();
+    world.schemas = world.registry.schemas;
     const started = await Promise.allSettled([
       startKafka().then((broker) => (world.broker = broker)),
       startFlink({ env: { FLINK_TEST_SECRET: LOCAL_KEK.secret } }).then((flink) => (world.flink = flink)),
@@ -59,18 +59,20 @@ export async function sendRaw(topic, values) {
 }
 
 /** The values that a topic holds just now. */
-export async function readRaw(topic) {
+export const readRaw = async (topic) => (await messagesIn(topic)).map(({ value }) => value);
+
+export async function messagesIn(topic) {
   const total = await countIn(topic);
   const consumer = world.broker.client().consumer({ groupId: `test-${Math.random()}`, maxWaitTimeInMs: 50 });
-  const values = [];
+  const messages = [];
   await consumer.connect();
   await consumer.subscribe({ topic, fromBeginning: true });
   await consumer.run({
-    eachBatch: async ({ batch }) => batch.messages.forEach(({ value }) => values.push(value)),
+    eachBatch: async ({ batch }) => batch.messages.forEach((message) => messages.push(message)),
   });
-  await waitFor(`${total} records of ${topic}`, () => values.length >= total);
+  await waitFor(`${total} records of ${topic}`, () => messages.length >= total);
   await consumer.disconnect();
-  return values;
+  return messages;
 }
 
 export async function countIn(topic) {
