@@ -257,18 +257,13 @@ test.each([
 
 test.each([
   ['proto', /is Protobuf.*Avro and JSON only/],
-  ['confluent', /Confluent's ciphertext/],
   ['absent', /no subject 'absent-value'/],
 ])('refuses the topic %s', async (topic, message) => {
-  const ruleSet = {
-    domainRules: [{ name: 'pii', kind: 'TRANSFORM', mode: 'WRITEREAD', type: 'ENCRYPT', tags: ['PII'] }],
-  };
   const ddl = await project(
     {},
     {},
     {
       proto: { type: 'PROTOBUF', schema: 'syntax = "proto3"; message M { string a = 1; }' },
-      confluent: { ...avro(field('a', 'string', 'PII')), ruleSet },
     },
   );
   expect(await ddl('--topic', topic)).toMatchObject({

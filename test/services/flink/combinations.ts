@@ -8,7 +8,11 @@ const ENCRYPTED = {
   tagseal: note('PII'),
   confluent: {
     ...note('THEIRS'),
-    ruleSet: { domainRules: [{ name: 'pii', kind: 'TRANSFORM', mode: 'WRITEREAD', type: 'ENCRYPT', tags: ['THEIRS'], params }] },
+    ruleSet: {
+      domainRules: [
+        { name: 'pii', kind: 'TRANSFORM', mode: 'WRITEREAD', type: 'ENCRYPT', tags: ['THEIRS'], params },
+      ],
+    },
   },
 };
 
@@ -22,7 +26,11 @@ export function combinationsSuite() {
 
     beforeAll(async () => {
       app = await project();
-      await app.topic(encryptedIn, ENCRYPTED[kind], [1, 2].map((id) => ({ id, text: SECRET })));
+      await app.topic(
+        encryptedIn,
+        ENCRYPTED[kind],
+        [1, 2].map((id) => ({ id, text: SECRET })),
+      );
       await app.topic(clearIn, note(), [{ id: 1, text: SECRET }]);
       inputs = await Promise.all([encryptedIn, clearIn].map((topic) => app.ddl(topic, '--bounded')));
     });
@@ -32,7 +40,10 @@ export function combinationsSuite() {
       const topic = `${kind}_out_${++outputs}`;
       await app.topic(topic, schema);
       const insert = await app.ddl(topic, '--select', source);
-      const error = await world.flink.sql([...inputs, insert], settings).then(() => undefined, ({ message }) => message);
+      const error = await world.flink.sql([...inputs, insert], settings).then(
+        () => undefined,
+        ({ message }) => message,
+      );
       const wire = Buffer.concat((await countIn(topic)) > 0 ? await readRaw(topic) : []);
       return { topic, error, wire, isInClear: wire.includes(SECRET) };
     }
@@ -41,7 +52,11 @@ export function combinationsSuite() {
 
     test('encrypted to encrypted, with access: opened and encrypted again', async () => {
       const { topic, error, isInClear } = await copy(`${encryptedIn}_open`, ENCRYPTED[kind], app.withKeys());
-      expect({ error, isInClear, warnings: warnings(topic) }).toEqual({ error: undefined, isInClear: false, warnings: 0 });
+      expect({ error, isInClear, warnings: warnings(topic) }).toEqual({
+        error: undefined,
+        isInClear: false,
+        warnings: 0,
+      });
       expect(await textsIn(topic)).toEqual([SECRET, SECRET]);
     });
 
@@ -54,8 +69,12 @@ export function combinationsSuite() {
         await world.flink.sql(passOn);
         expect(await textsIn(topic)).toEqual([SECRET, SECRET]);
       } else {
-        await expect(world.flink.sql(passOn)).rejects.toThrow(/KEY_DENIED: A rule of the registry encrypts this topic/);
-        await expect(world.flink.sql(passOn, app.withKeys())).rejects.toThrow(/VALUE_INVALID: text: .*may be ciphertext/);
+        await expect(world.flink.sql(passOn)).rejects.toThrow(
+          /KEY_DENIED: A rule of the registry encrypts this topic/,
+        );
+        await expect(world.flink.sql(passOn, app.withKeys())).rejects.toThrow(
+          /VALUE_INVALID: text: .*may be ciphertext/,
+        );
         expect(await countIn(topic)).toBe(0);
       }
     });
@@ -70,9 +89,16 @@ export function combinationsSuite() {
 
     test('encrypted to clear, without access: the ciphertext passes through', async () => {
       const { topic, error, isInClear } = await copy(encryptedIn, note(), {});
-      expect({ error, isInClear, warnings: warnings(topic) }).toEqual({ error: undefined, isInClear: false, warnings: 0 });
+      expect({ error, isInClear, warnings: warnings(topic) }).toEqual({
+        error: undefined,
+        isInClear: false,
+        warnings: 0,
+      });
       const source = Buffer.concat(await readRaw(encryptedIn));
-      expect((await textsIn(topic)).map((text) => text.length > 20 && source.includes(text))).toEqual([true, true]);
+      expect((await textsIn(topic)).map((text) => text.length > 20 && source.includes(text))).toEqual([
+        true,
+        true,
+      ]);
     });
 
     test('clear to encrypted, with access: encrypted', async () => {

@@ -27,7 +27,11 @@ export function confluentSuite() {
     test('without keys, filters, groups and joins work on the ciphertext', async () => {
       const app = await project();
       const people = [1, 2, 3].map((id) => ({ id, city: id === 3 ? 'Paris' : 'Lagos' }));
-      await app.topic('cities', under([rule({}, SIV)], field('id', 'long'), field('city', 'string', 'THEIRS')), people);
+      await app.topic(
+        'cities',
+        under([rule({}, SIV)], field('id', 'long'), field('city', 'string', 'THEIRS')),
+        people,
+      );
       const table = await app.ddl('cities', '--bounded');
       const pairs = await world.flink.sql([
         table,
@@ -54,10 +58,12 @@ export function confluentSuite() {
       expect(await app.read('whole_out')).toEqual([{ id: 1, text: 'hidden' }]);
       expect((await readRaw('whole_out'))[0].includes('hidden')).toBe(false);
       await expect(world.flink.sql(query)).rejects.toThrow(/KEY_DENIED: The record's whole payload/);
-      await expect(world.flink.sql(query, app.withKeys({ keks: {} }))).rejects.toThrow(/KEY_DENIED.*out of reach/);
+      await expect(world.flink.sql(query, app.withKeys({ keks: {} }))).rejects.toThrow(
+        /KEY_DENIED.*out of reach/,
+      );
     });
 
-    test("decimals, two layers, a rule of ours beside theirs, and a key that Flink rotates", async () => {
+    test('decimals, two layers, a rule of ours beside theirs, and a key that Flink rotates', async () => {
       const app = await project();
       const money = { type: 'bytes', logicalType: 'decimal', precision: 9, scale: 2 };
       const schema = under(
@@ -69,7 +75,10 @@ export function confluentSuite() {
       const value = { pay: Buffer.from([0, 0xff]), twice: 'Zoë', age: 7 };
       await app.topic('mixed_in', schema, [value]);
       await app.topic('mixed_out', schema, [value]);
-      const rotating = () => world.registry.deks.filter((dek) => dek.subject === 'mixed_out-value' && dek.algorithm === 'AES256_GCM');
+      const rotating = () =>
+        world.registry.deks.filter(
+          (dek) => dek.subject === 'mixed_out-value' && dek.algorithm === 'AES256_GCM',
+        );
       rotating()[0].ts -= 2 * 86_400_000;
       const table = await copy(app, 'mixed_in', 'mixed_out');
       expect(rotating().map(({ version }) => version)).toEqual([1, 2]);
@@ -84,10 +93,21 @@ export function confluentSuite() {
     test('a default is encrypted too, and what the rule cannot encrypt, or a key would show, is refused', async () => {
       const app = await project();
       const text = { ...field('text', ['string', 'long'], 'THEIRS') };
-      await app.topic('defaults', under([rule({ tags: [] })], field('id', 'string'), { name: 'kind', type: 'string', default: 'usual' }));
+      await app.topic(
+        'defaults',
+        under([rule({ tags: [] })], field('id', 'string'), {
+          name: 'kind',
+          type: 'string',
+          default: 'usual',
+        }),
+      );
       await world.broker.createTopic('unions');
       await world.schemas.register('unions-value', under([rule()], text));
-      const table = (topic, columns, more = '') => `CREATE TABLE t (${columns}) WITH ('connector' = 'kafka', 'topic' = '${topic}',
+      const table = (
+        topic,
+        columns,
+        more = '',
+      ) => `CREATE TABLE t (${columns}) WITH ('connector' = 'kafka', 'topic' = '${topic}',
         'properties.bootstrap.servers' = '${world.broker.brokers}', 'format' = 'tagseal'${more})`;
       const write = (ddl, row) => world.flink.sql([ddl, `INSERT INTO t VALUES (${row})`], app.withKeys());
 
@@ -109,20 +129,30 @@ const javaVectors = () =>
     references: [],
     localKmsSecret: 's3cret',
     keks: [{ name: 'main', kmsType: 'local-kms', kmsKeyId: 'k' }],
-    deks: [{ kekName: 'main', version: 1, algorithm: 'AES256_SIV', encryptedKeyMaterial: each.encryptedKeyMaterial }],
+    deks: [
+      {
+        kekName: 'main',
+        version: 1,
+        algorithm: 'AES256_SIV',
+        encryptedKeyMaterial: each.encryptedKeyMaterial,
+      },
+    ],
     records: [each],
   }));
 
 /** What Confluent's own clients wrote goes through the printed view and INSERT. `wanted` picks vectors by name. */
 export function confluentVectorsSuite(wanted) {
-  const theirs = readdirSync(join(FIXTURES, 'confluent')).map((file) => require(join(FIXTURES, 'confluent', file)));
+  const theirs = readdirSync(join(FIXTURES, 'confluent')).map((file) =>
+    require(join(FIXTURES, 'confluent', file)),
+  );
   const vectors = [...theirs, ...javaVectors()].map((each, index) => ({ ...each, topic: `vector_${index}` }));
 
   /** The vectors share names of KEKs and subjects, so each gets its own in the one registry. */
   async function register(vector, subject, { schemaType, schema, metadata, ruleSet, references }) {
     const own = (each) => `${vector.topic}-${each}`;
     for (const each of references) await register(vector, own(each.subject), each);
-    const renamed = (part) => JSON.parse(JSON.stringify(part).replace(/("encrypt\.kek\.name":")/g, `$1${own('')}`));
+    const renamed = (part) =>
+      JSON.parse(JSON.stringify(part).replace(/("encrypt\.kek\.name":")/g, `$1${own('')}`));
     return world.schemas.register(subject, {
       type: schemaType,
       schema,
@@ -141,14 +171,19 @@ export function confluentVectorsSuite(wanted) {
     await register(vector, `${output}-value`, vector);
     world.registry.keks.push(...vector.keks.map((kek) => ({ ...kek, name: `${topic}-${kek.name}` })));
     world.registry.deks.push(
-      ...vector.deks.map((dek) => ({ ...dek, kekName: `${topic}-${dek.kekName}`, subject: `${topic}-value` })),
+      ...vector.deks.map((dek) => ({
+        ...dek,
+        kekName: `${topic}-${dek.kekName}`,
+        subject: `${topic}-value`,
+      })),
     );
     const wires = records.map(({ wireBase64 }) => Buffer.from(wireBase64, 'base64'));
     if (!vector.schemaGuid) for (const wire of wires) wire.writeInt32BE(id, 1);
     await sendRaw(topic, wires);
 
     const args = messageType ? ['--message-type', messageType] : [];
-    if (vector.schemaGuid) return expect(copy(app, topic, output)).rejects.toThrow(/An id in a header cannot be read/);
+    if (vector.schemaGuid)
+      return expect(copy(app, topic, output)).rejects.toThrow(/An id in a header cannot be read/);
     const copying = copy(app, topic, output, ...args);
     if (name.includes('branches tag different members')) {
       await expect(copying).rejects.toThrow(/UNPROTECTED_TAG/);
@@ -160,7 +195,9 @@ export function confluentVectorsSuite(wanted) {
     const rowsOf = async (each) =>
       (await app.read(each)).map((row) => {
         if (row instanceof Error) throw row;
-        return JSON.stringify(row, (_, value) => (typeof value === 'bigint' ? String(value) : (value ?? undefined)));
+        return JSON.stringify(row, (_, value) =>
+          typeof value === 'bigint' ? String(value) : (value ?? undefined),
+        );
       });
     const [before, after] = [await rowsOf(topic), await rowsOf(output)];
     expect(before).toHaveLength(records.length);

@@ -1,7 +1,13 @@
 import { avroRecord, countIn, field, jsonObject, messagesIn, project, world } from './world';
 
 const SALE = avroRecord('Sale', [field('buyer', 'string', 'JOIN'), field('amount', 'long', 'PII')]);
-const SALES = [['ada', 1], ['bob', 2], ['ada', 3], ['cy', 1], ['cy', 10]].map(([buyer, amount]) => ({ buyer, amount }));
+const SALES = [
+  ['ada', 1],
+  ['bob', 2],
+  ['ada', 3],
+  ['cy', 1],
+  ['cy', 10],
+].map(([buyer, amount]) => ({ buyer, amount }));
 const NEW_YEAR = Date.UTC(2026, 0, 1);
 
 export function ddlOptionsSuite() {
@@ -10,30 +16,44 @@ export function ddlOptionsSuite() {
       ['a sealed string', { tag: 'JOIN' }, undefined],
       ['a record', 'schema', avroRecord('Key', [field('buyer', 'string', 'JOIN')])],
       ['a framed string', 'schema', { type: 'AVRO', schema: '{"type":"string","confluent:tags":["JOIN"]}' }],
-    ])('--upsert takes a GROUP BY whose rows change and go, with %s as the key', async (name, key, keySchema) => {
-      const [input, output] = ['in', 'out'].map((end) => `upsert_${name.split(' ').slice(1).join('_')}_${end}`);
-      const app = await project({ topics: { [output]: { key } } });
-      await app.topic(input, SALE, SALES);
-      await app.topic(output, SALE);
-      if (keySchema) await app.seal.registerSchema(`${output}-key`, keySchema);
-      const keyed = ['--upsert', '--key', 'buyer'];
-      const totals = `CREATE VIEW ${output}_plain AS
+    ])(
+      '--upsert takes a GROUP BY whose rows change and go, with %s as the key',
+      async (name, key, keySchema) => {
+        const [input, output] = ['in', 'out'].map(
+          (end) => `upsert_${name.split(' ').slice(1).join('_')}_${end}`,
+        );
+        const app = await project({ topics: { [output]: { key } } });
+        await app.topic(input, SALE, SALES);
+        await app.topic(output, SALE);
+        if (keySchema) await app.seal.registerSchema(`${output}-key`, keySchema);
+        const keyed = ['--upsert', '--key', 'buyer'];
+        const totals = `CREATE VIEW ${output}_plain AS
         SELECT buyer, SUM(amount) AS amount FROM ${input}_open GROUP BY buyer HAVING SUM(amount) < 10`;
-      await world.flink.sql([await app.ddl(input, '--bounded'), totals, await app.ddl(output, '--output', ...keyed)], {
-        ...app.withKeys(),
-        'parallelism.default': 1,
-      });
+        await world.flink.sql(
+          [await app.ddl(input, '--bounded'), totals, await app.ddl(output, '--output', ...keyed)],
+          {
+            ...app.withKeys(),
+            'parallelism.default': 1,
+          },
+        );
 
-      const table = new Map();
-      for (const message of await messagesIn(output)) {
-        const opened = await app.seal.deserialize(output, message.key, { part: 'key' });
-        expect(message.key).toEqual(await app.seal.serialize(output, opened, { part: 'key' }));
-        table.set(opened.buyer ?? opened, (await app.seal.deserialize(output, message.value))?.amount);
-      }
-      expect({ cy: undefined, ...Object.fromEntries(table) }).toEqual({ ada: 4, bob: 2, cy: undefined });
-      const rows = await world.flink.sql([await app.ddl(output, '--bounded', ...keyed), `SELECT * FROM ${output}_open`], app.withKeys());
-      expect(rows.toSorted((a, b) => a.amount - b.amount)).toEqual([{ buyer: 'bob', amount: 2 }, { buyer: 'ada', amount: 4 }]);
-    });
+        const table = new Map();
+        for (const message of await messagesIn(output)) {
+          const opened = await app.seal.deserialize(output, message.key, { part: 'key' });
+          expect(message.key).toEqual(await app.seal.serialize(output, opened, { part: 'key' }));
+          table.set(opened.buyer ?? opened, (await app.seal.deserialize(output, message.value))?.amount);
+        }
+        expect({ cy: undefined, ...Object.fromEntries(table) }).toEqual({ ada: 4, bob: 2, cy: undefined });
+        const rows = await world.flink.sql(
+          [await app.ddl(output, '--bounded', ...keyed), `SELECT * FROM ${output}_open`],
+          app.withKeys(),
+        );
+        expect(rows.toSorted((a, b) => a.amount - b.amount)).toEqual([
+          { buyer: 'bob', amount: 2 },
+          { buyer: 'ada', amount: 4 },
+        ]);
+      },
+    );
 
     test('--key alone gives each record a key', async () => {
       const app = await project();
@@ -43,7 +63,8 @@ export function ddlOptionsSuite() {
       expect((await messagesIn('numbered')).map(({ key }) => JSON.parse(key))).toEqual([{ shop: 1, id: 2 }]);
     });
 
-    const time = (unit, tag?) => avroRecord('R', [field('at', { type: 'long', logicalType: `timestamp-${unit}` }, tag)]);
+    const time = (unit, tag?) =>
+      avroRecord('R', [field('at', { type: 'long', logicalType: `timestamp-${unit}` }, tag)]);
     test.each([
       ['millis', time('millis'), (ms) => ms, 'at', 'at'],
       ['micros', time('micros'), (ms) => ms * 1000, 'at:90s', 'at_time'],
@@ -59,10 +80,17 @@ export function ddlOptionsSuite() {
     ])('--watermark runs a window over a time in %s', async (name, schema, written, watermark, column) => {
       const app = await project();
       const topic = `timed_${name}`;
-      await app.topic(topic, schema, [0, 59_999, 60_000].map((ms) => ({ at: written(NEW_YEAR + ms) })));
+      await app.topic(
+        topic,
+        schema,
+        [0, 59_999, 60_000].map((ms) => ({ at: written(NEW_YEAR + ms) })),
+      );
       const query = `SELECT window_start AS since, COUNT(*) AS n
         FROM TUMBLE(TABLE ${topic}_open, DESCRIPTOR(\`${column}\`), INTERVAL '1' MINUTE) GROUP BY window_start, window_end`;
-      const rows = await world.flink.sql([await app.ddl(topic, '--bounded', '--watermark', watermark), query], name === 'sealed' ? app.withKeys() : {});
+      const rows = await world.flink.sql(
+        [await app.ddl(topic, '--bounded', '--watermark', watermark), query],
+        name === 'sealed' ? app.withKeys() : {},
+      );
       expect(rows.toSorted((a, b) => b.n - a.n)).toEqual([
         { since: '2026-01-01T00:00', n: 2 },
         { since: '2026-01-01T00:01', n: 1 },
@@ -76,13 +104,18 @@ export function ddlOptionsSuite() {
       const app = await project();
       const topic = `headed_${setting}`;
       await app.topic(topic, avroRecord('R', [field('id', 'long')]), [{ id: 1 }]);
-      const [plain, optedOut] = await Promise.all([app.ddl(topic, '--bounded'), app.ddl(topic, '--bounded', '--ignore-headers')]);
+      const [plain, optedOut] = await Promise.all([
+        app.ddl(topic, '--bounded'),
+        app.ddl(topic, '--bounded', '--ignore-headers'),
+      ]);
       const settings = app.withKeys({ topics: { [topic]: {}, 'headed_*': { [setting]: value } } });
       const [read, write] = [`SELECT id FROM ${topic}`, `INSERT INTO ${topic} VALUES (2)`];
       const refusal = `CONFIG_INVALID: topics.headed_*.${setting}: A table format sees no headers`;
       await expect(world.flink.sql([plain, read], settings)).rejects.toThrow(refusal);
       await expect(world.flink.sql([plain, write], settings)).rejects.toThrow(refusal);
-      await expect(world.flink.sql([optedOut, write])).rejects.toThrow('CONFIG_INVALID: tagseal.ignore-headers');
+      await expect(world.flink.sql([optedOut, write])).rejects.toThrow(
+        'CONFIG_INVALID: tagseal.ignore-headers',
+      );
       expect(await world.flink.sql([optedOut, read], settings)).toEqual([{ id: 1 }]);
       expect(await countIn(topic)).toBe(1);
     });

@@ -12,7 +12,11 @@ function version(isFine, tag) {
     field('price', logical('bytes', 'decimal', { precision: 12, scale: isFine ? 4 : 2 }), tag),
     field('born', isFine ? logical('long', 'local-timestamp-millis') : logical('int', 'date'), tag),
     field('alarm', isFine ? logical('long', 'time-micros') : logical('int', 'time-millis'), tag),
-    field('visits', { type: 'array', items: { type: 'record', name: 'Visit', fields: [field('at', ['null', at])] } }, tag),
+    field(
+      'visits',
+      { type: 'array', items: { type: 'record', name: 'Visit', fields: [field('at', ['null', at])] } },
+      tag,
+    ),
   ]);
 }
 
@@ -62,7 +66,8 @@ export function unitsSuite() {
 
     test('older DDL, and a table without tagseal.units, give the right value or refuse', async () => {
       const { app, before, after } = await evolved('stale', 'PII');
-      const select = (ddl) => world.flink.sql([ddl, 'SELECT id, `at`, price FROM stale_open'], app.withKeys());
+      const select = (ddl) =>
+        world.flink.sql([ddl, 'SELECT id, `at`, price FROM stale_open'], app.withKeys());
       const rows = (price) => [1, 2].map((id) => ({ id, at: shown(id).at, price }));
       const withoutUnits = (ddl) => ddl.replace(/,\n {2}'tagseal.units' = .*/, '');
       expect(withoutUnits(before)).not.toContain('tagseal.units');
@@ -78,7 +83,11 @@ export function unitsSuite() {
       await app.topic('keyless_coarse', version(false, 'PII'), [coarse(0)]);
       await app.topic('keyless_fine', version(true, 'PII'));
       const passOn = async (topic) =>
-        world.flink.sql([after, await app.ddl(topic), `INSERT INTO ${topic} SELECT * FROM keyless WHERE id = 1`]);
+        world.flink.sql([
+          after,
+          await app.ddl(topic),
+          `INSERT INTO ${topic} SELECT * FROM keyless WHERE id = 1`,
+        ]);
       await expect(passOn('keyless_fine')).rejects.toThrow(/VALUE_INVALID: at: .*sealed as timestamp-millis/);
       await passOn('keyless_coarse');
       const rows = byId(await app.read('keyless_coarse'));
@@ -90,9 +99,14 @@ export function unitsSuite() {
       const app = await project();
       await app.topic('old_in', version(false, 'PII'), [coarse(1)]);
       await app.topic('old_out', version(false, 'PII'));
-      const script = await Promise.all([app.ddl('old_in', '--bounded'), app.ddl('old_out', '--from', 'old_in')]);
+      const script = await Promise.all([
+        app.ddl('old_in', '--bounded'),
+        app.ddl('old_out', '--from', 'old_in'),
+      ]);
       await app.seal.registerSchema('old_out-value', version(true, 'PII'));
-      await expect(world.flink.sql(script, app.withKeys())).rejects.toThrow(/VALUE_INVALID: at: .*would misread it/);
+      await expect(world.flink.sql(script, app.withKeys())).rejects.toThrow(
+        /VALUE_INVALID: at: .*would misread it/,
+      );
     });
 
     test('a mark that comes with a record is refused', async () => {
@@ -101,7 +115,9 @@ export function unitsSuite() {
         { text: `${(await app.seal.sealValue('PII', 5)).toString()}~time-millis>time-micros` },
       ]);
       const query = [await app.ddl('forged', '--bounded'), "SELECT tagseal_open(text, 'INT') FROM forged"];
-      await expect(world.flink.sql(query, app.withKeys())).rejects.toThrow(/DECRYPT_FAILED: .*text is appended/);
+      await expect(world.flink.sql(query, app.withKeys())).rejects.toThrow(
+        /DECRYPT_FAILED: .*text is appended/,
+      );
     });
   });
 
@@ -115,10 +131,12 @@ export function unitsSuite() {
       );
     const numbers = [...Array(12).keys()];
     const wide = `ROW<${numbers.map((n) => `n${n} INT`)}>`;
-    expect(await roundTrip(`ROW('text', 1234, ARRAY[ROW(${numbers})])`, `ROW<a STRING, b INT, c ARRAY<${wide}>>`)).toEqual([
-      { v: { a: 'text', b: 1234, c: [Object.fromEntries(numbers.map((n) => [`n${n}`, n]))] } },
-    ]);
+    expect(
+      await roundTrip(`ROW('text', 1234, ARRAY[ROW(${numbers})])`, `ROW<a STRING, b INT, c ARRAY<${wide}>>`),
+    ).toEqual([{ v: { a: 'text', b: 1234, c: [Object.fromEntries(numbers.map((n) => [`n${n}`, n]))] } }]);
     await expect(roundTrip("ROW('text', 1234)", 'ROW<a STRING>')).rejects.toThrow(/2 fields without names/);
-    await expect(roundTrip('CAST(ROW(1) AS ROW<x INT>)', 'ROW<a INT>')).rejects.toThrow(/none of the fields \[a]/);
+    await expect(roundTrip('CAST(ROW(1) AS ROW<x INT>)', 'ROW<a INT>')).rejects.toThrow(
+      /none of the fields \[a]/,
+    );
   });
 }

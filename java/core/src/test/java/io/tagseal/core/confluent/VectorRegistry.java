@@ -8,6 +8,8 @@ import io.tagseal.core.sealed.Json;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
+import java.net.URI;
+import java.net.URLDecoder;
 import java.nio.charset.StandardCharsets;
 import java.util.Map;
 import java.util.stream.Stream;
@@ -21,7 +23,7 @@ final class VectorRegistry implements AutoCloseable {
   VectorRegistry(JsonNode vector) throws IOException {
     this.vector = vector;
     server.createContext("/", exchange -> {
-      JsonNode found = find(exchange.getRequestURI().getPath().split("/"), String.valueOf(exchange.getRequestURI().getQuery()));
+      JsonNode found = find(stepsOf(exchange.getRequestURI()), String.valueOf(exchange.getRequestURI().getQuery()));
       byte[] body = Json.text(found == null ? Map.of("error_code", 40470) : found).getBytes(StandardCharsets.UTF_8);
       exchange.getResponseHeaders().set("Connection", "close");
       exchange.sendResponseHeaders(found == null ? 404 : 200, body.length);
@@ -42,6 +44,12 @@ final class VectorRegistry implements AutoCloseable {
 
   static Stream<JsonNode> itemsOf(JsonNode list) {
     return StreamSupport.stream(list.spliterator(), false);
+  }
+
+  private static String[] stepsOf(URI uri) {
+    return Stream.of(uri.getRawPath().split("/"))
+        .map(step -> URLDecoder.decode(step, StandardCharsets.UTF_8))
+        .toArray(String[]::new);
   }
 
   private JsonNode find(String[] path, String query) {
