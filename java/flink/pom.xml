@@ -85,10 +85,12 @@
                   </excludes>
                 </filter>
                 <filter>
-                  <!-- FF1 needs only its ciphers. Alibaba's signer names its provider, and never starts it. -->
+                  <!-- FF1 needs its ciphers and what their registrar loads. Alibaba's signer names its provider, and never starts it. -->
                   <artifact>org.bouncycastle:*</artifact>
                   <includes>
+                    <include>org/bouncycastle/asn1/**</include>
                     <include>org/bouncycastle/crypto/**</include>
+                    <include>org/bouncycastle/math/**</include>
                     <include>org/bouncycastle/util/**</include>
                     <include>org/bouncycastle/jce/provider/BouncyCastleProvider.class</include>
                     <include>org/bouncycastle/jcajce/provider/config/ConfigurableProvider.class</include>

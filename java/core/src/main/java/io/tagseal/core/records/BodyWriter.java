@@ -48,6 +48,11 @@ public final class BodyWriter {
     return schema.parsed().isRecord();
   }
 
+  /** The schema with its tags. */
+  public KnownSchema schema() {
+    return schema;
+  }
+
   /** The places in the values that it writes. */
   public FieldNode tree() {
     return schema.parsed().tree();

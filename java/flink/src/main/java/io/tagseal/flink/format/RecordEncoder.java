@@ -6,6 +6,7 @@ import static io.tagseal.core.TagsealException.Code.VALUE_INVALID;
 import io.tagseal.core.config.Rule;
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.confluent.Encryption;
+import io.tagseal.core.policy.TenantCheck;
 import io.tagseal.core.policy.WriteScope;
 import io.tagseal.core.records.BodyReader;
 import io.tagseal.core.records.BodyWriter;
@@ -47,9 +48,10 @@ final class RecordEncoder {
     hasEncryptedPayload = encryption.coversPayload();
     payloadRule = hasEncryptedPayload ? null : configuredPayloadRule;
     WriteScope scope = scope();
-    body = encryption.isIdle()
+    Function<Object, byte[]> encode = encryption.isIdle()
         ? writer.under(scope, older)
         : encryption.under(writer, new BodyReader(schema, options.messageType()), scope, older, this::checkBeforeEncrypting);
+    body = encode.compose(checkingTenants(writer, scope));
     isUnprotected = !options.isKey() && encryption.isIdle() && !writer.protectsAnything(scope);
   }
 
@@ -80,6 +82,13 @@ final class RecordEncoder {
         : WriteScope.of(settings, payloadRule != null, topics.clearFields(settings), topics.known());
     return configured.with(
         options.clearTags(), options.sealedPaths().stream().map(path -> FormatOptions.pathIn(isRecord, path)).toList());
+  }
+
+  /** Only the key store can say whose key a value is under. */
+  private UnaryOperator<Object> checkingTenants(BodyWriter writer, WriteScope scope) {
+    Settings settings = surroundings.settings();
+    if (settings == null || !settings.get("keyStore").isPresent()) return UnaryOperator.identity();
+    return new TenantCheck(writer.schema(), scope, surroundings.keys("Tenants' values are to be checked")::tenantOf)::checked;
   }
 
   private void checkBeforeEncrypting(Slot slot) {
