@@ -38,12 +38,18 @@ const shown = (id) => ({
   visits: [{ at: '2026-01-01T00:00:00Z' }],
 });
 
+/** A change of scale is no compatible one. */
+async function registerFine(app, topic, tag) {
+  await world.schemas.configure(`${topic}-value`, { compatibility: 'NONE' });
+  await app.seal.registerSchema(`${topic}-value`, version(true, tag));
+}
+
 /** A topic with a record of each version, and its DDL from before and after the second. */
 async function evolved(topic, tag) {
   const app = await project();
   await app.topic(topic, version(false, tag), [coarse(1)]);
   const before = await app.ddl(topic, '--bounded');
-  await app.seal.registerSchema(`${topic}-value`, version(true, tag));
+  await registerFine(app, topic, tag);
   await app.send(topic, [fine(2)], await app.sealWith({}));
   return { app, before, after: await app.ddl(topic, '--bounded') };
 }
@@ -103,7 +109,7 @@ export function unitsSuite() {
         app.ddl('old_in', '--bounded'),
         app.ddl('old_out', '--from', 'old_in'),
       ]);
-      await app.seal.registerSchema('old_out-value', version(true, 'PII'));
+      await registerFine(app, 'old_out', 'PII');
       await expect(world.flink.sql(script, app.withKeys())).rejects.toThrow(
         /VALUE_INVALID: at: .*would misread it/,
       );

@@ -86,7 +86,7 @@ class SettingsTest {
 
   @Test
   void namesWhatIsWrongOrUnsupported() {
-    assertInvalid("not 'kafka'", KEKS + "keyStore: { type: kafka }");
+    assertInvalid("keyStore.brokers: expected one or more of host:port", KEKS + "keyStore: { type: kafka }");
     assertInvalid("not 'memory'", KEKS + "keyStore: { type: memory }");
     for (String scheme : new String[] {"gcp-kms", "azure-kms", "alibaba-kms"}) {
       assertInvalid("expected " + scheme, STORE + "keks: { test: '" + scheme + "://not/a/key' }");

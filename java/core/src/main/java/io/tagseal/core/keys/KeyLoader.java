@@ -115,7 +115,7 @@ final class KeyLoader {
 
   private synchronized KeyStore store() {
     if (!settings.get("keyStore").isPresent()) throw KEY_DENIED.error("The configuration has no keyStore.");
-    if (store == null) store = KeyStore.of(settings.get("keyStore"));
+    if (store == null) store = KeyStore.of(settings.get("keyStore"), settings.get("kafka"));
     return store;
   }
 

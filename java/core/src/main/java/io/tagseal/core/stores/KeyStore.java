@@ -13,15 +13,12 @@ public interface KeyStore {
 
   /** {@code kafka} is the section of that name, which serves a Kafka store that names no brokers. */
   static KeyStore of(Section settings, Section kafka) {
-    return settings.get("type").required().equals("kafka") ? new KafkaStore(settings, kafka) : of(settings);
-  }
-
-  static KeyStore of(Section settings) {
     Section type = settings.get("type");
     return switch (type.required()) {
       case "file" -> new FileStore(settings.only("type", "dir").get("dir").file());
+      case "kafka" -> new KafkaStore(settings, kafka);
       case "postgres" -> new PostgresStore(settings);
-      default -> throw type.invalid("The jar reads the file and postgres key stores, and not '" + type.text() + "'.");
+      default -> throw type.invalid("The jar reads the file, kafka and postgres key stores, and not '" + type.text() + "'.");
     };
   }
 }
