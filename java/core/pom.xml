@@ -16,8 +16,8 @@
 
   <properties>
     <aws.version>2.59.7</aws.version>
+    <aws.scope>compile</aws.scope>
     <!-- The sources that need each SDK. Its profile takes them in. -->
-    <aws.leftOut>**/kms/Aws*.java</aws.leftOut>
     <gcp.leftOut>**/kms/Gcp*.java</gcp.leftOut>
     <azure.leftOut>**/kms/Azure*.java</azure.leftOut>
     <alibaba.leftOut>**/kms/Alibaba*.java</alibaba.leftOut>
@@ -83,6 +83,34 @@
         <exclusion><groupId>org.checkerframework</groupId><artifactId>*</artifactId></exclusion>
       </exclusions>
     </dependency>
+    <dependency>
+      <groupId>software.amazon.awssdk</groupId>
+      <artifactId>kms</artifactId>
+      <version>${aws.version}</version>
+      <scope>${aws.scope}</scope>
+      <exclusions>
+        <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>apache-client</artifactId></exclusion>
+        <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>apache5-client</artifactId></exclusion>
+        <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>netty-nio-client</artifactId></exclusion>
+      </exclusions>
+    </dependency>
+    <dependency>
+      <groupId>software.amazon.awssdk</groupId>
+      <artifactId>sts</artifactId>
+      <version>${aws.version}</version>
+      <scope>${aws.scope}</scope>
+      <exclusions>
+        <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>apache-client</artifactId></exclusion>
+        <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>apache5-client</artifactId></exclusion>
+        <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>netty-nio-client</artifactId></exclusion>
+      </exclusions>
+    </dependency>
+    <dependency>
+      <groupId>software.amazon.awssdk</groupId>
+      <artifactId>url-connection-client</artifactId>
+      <version>${aws.version}</version>
+      <scope>${aws.scope}</scope>
+    </dependency>
   </dependencies>
 
   <build>
@@ -91,7 +119,6 @@
         <artifactId>maven-compiler-plugin</artifactId>
         <configuration>
           <excludes>
-            <exclude>${aws.leftOut}</exclude>
             <exclude>${gcp.leftOut}</exclude>
             <exclude>${azure.leftOut}</exclude>
             <exclude>${alibaba.leftOut}</exclude>
@@ -111,36 +138,10 @@
   <!-- Each cloud's SDK is in, unless a property such as -Dwithout.azure is set. -->
   <profiles>
     <profile>
-      <id>aws</id>
-      <activation><property><name>!without.aws</name></property></activation>
-      <properties><aws.leftOut>nothing</aws.leftOut></properties>
-      <dependencies>
-        <dependency>
-          <groupId>software.amazon.awssdk</groupId>
-          <artifactId>kms</artifactId>
-          <version>${aws.version}</version>
-          <exclusions>
-            <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>apache-client</artifactId></exclusion>
-            <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>apache5-client</artifactId></exclusion>
-            <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>netty-nio-client</artifactId></exclusion>
-          </exclusions>
-        </dependency>
-        <dependency>
-          <groupId>software.amazon.awssdk</groupId>
-          <artifactId>sts</artifactId>
-          <version>${aws.version}</version>
-          <exclusions>
-            <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>apache-client</artifactId></exclusion>
-            <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>apache5-client</artifactId></exclusion>
-            <exclusion><groupId>software.amazon.awssdk</groupId><artifactId>netty-nio-client</artifactId></exclusion>
-          </exclusions>
-        </dependency>
-        <dependency>
-          <groupId>software.amazon.awssdk</groupId>
-          <artifactId>url-connection-client</artifactId>
-          <version>${aws.version}</version>
-        </dependency>
-      </dependencies>
+      <!-- The Kafka key store's login with IAM is compiled against this SDK too, so it is only kept out of the jar. -->
+      <id>without-aws</id>
+      <activation><property><name>without.aws</name></property></activation>
+      <properties><aws.scope>provided</aws.scope></properties>
     </profile>
     <profile>
       <id>gcp</id>

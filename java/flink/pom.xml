@@ -85,7 +85,8 @@
                   </excludes>
                 </filter>
                 <filter>
-                  <!-- FF1 needs its ciphers and what their registrar loads. Alibaba's signer names its provider, and never starts it. -->
+                  <!-- FF1 needs its ciphers, and what their registrar loads.
+                       Alibaba's signer names its provider, and never starts it. -->
                   <artifact>org.bouncycastle:*</artifact>
                   <includes>
                     <include>org/bouncycastle/asn1/**</include>

@@ -8,6 +8,7 @@ import { addEncodeCommands } from './commands/encode';
 import { addExecCommands } from './commands/exec';
 import { addFlinkCommands } from './commands/flink';
 import { addInitCommands } from './commands/init';
+import { addJarCommands } from './commands/jar';
 import { addKeysCommands } from './commands/keys';
 import { addKryptoniteCommands } from './commands/kryptonite';
 import { addLookupCommands } from './commands/lookup';
@@ -52,6 +53,7 @@ export function createProgram(): Command {
   addSecretCommands(program);
   addExecCommands(program);
   addFlinkCommands(program);
+  addJarCommands(program);
   addKryptoniteCommands(program);
   return program.examples(
     'tagseal init',

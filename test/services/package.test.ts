@@ -1,7 +1,9 @@
 import { buildSync } from 'esbuild';
-import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { localKms } from 'tagseal/kms/local';
 import { NODE_ARGS, scratch, writeFiles } from '../support/cli';
+import { startUnwrapper } from './flink/unwrapper';
 import { run } from './support/processes';
 
 const ROOT = join(__dirname, '../..');
@@ -208,6 +210,36 @@ describe.each([
       expect(await bundled(`import 'tagseal/config'; ${program}`, format)).toBe('opened\n');
     }
   });
+
+  test('tagseal jar builds from the shipped sources, and a jar without SDKs says how to get one', async () => {
+    const filesOf = (folder) => readdirSync(join(cwd, folder), { recursive: true });
+    const before = filesOf('node_modules/tagseal');
+    expect(before.filter((name) => /^java.*(target|test|checkstyle)\b/.test(name))).toEqual([]);
+    const without = ['aws', 'gcp', 'azure', 'alibaba'];
+    const printed = await command(`jar flink --out small.jar --json --without ${without}`);
+    const jar = join(cwd, 'small.jar');
+    expect(JSON.parse(printed)).toEqual({ out: 'small.jar', bytes: statSync(jar).size, without });
+    expect(filesOf('node_modules/tagseal')).toEqual(before);
+    const { stdout } = await run('jar', ['--list', '--file', jar]);
+    expect(stdout).toContain('io/tagseal/flink/TagsealFormatFactory.class');
+    expect(stdout.match(/shaded\/(amazon|azure|aliyun|google\/cloud)\//)).toBeNull();
+
+    const java = await startUnwrapper(jar);
+    try {
+      const secret = 'only for this test';
+      const wrapped = await localKms({ secret }).key('k', {}).wrap(Buffer.from('a key'), {});
+      const keks = { k: { uri: 'local-kms://k', secret }, unused: 'aws-kms://alias/k' };
+      expect(await java.using({ keks })(wrapped)).toBe('a key');
+      for (const name of without) {
+        const uri = `${name}-kms://${name === 'aws' ? 'arn:aws:kms:eu-west-1:1:key/k' : 'k'}`;
+        expect(await java.using({ keks: { k: { uri, endpoint: 'http://127.0.0.1:1' } } })(wrapped)).toMatch(
+          new RegExp(`^CONFIG_INVALID: .*built without the SDK.*leave ${name} out of --without`),
+        );
+      }
+    } finally {
+      await java.stop();
+    }
+  }, 900_000);
 
   test.each(subpaths)('%s loads alone in an ES module bundle', async (name) => {
     const program = `import * as all from '${name}'; console.log(Object.keys(all).length > 0);`;

@@ -55,17 +55,22 @@ enum Driver {
     };
   }
 
-  /** By the class's name, since a jar that is built without an SDK lacks its driver too. */
+  /** By the class's name, since a jar that is built without an SDK may lack its driver too. */
   private Kek onSdk(String className, String keyId, KekSettings settings) {
     try {
       Class<? extends Kek> type = Class.forName(Driver.class.getPackageName() + "." + className).asSubclass(Kek.class);
       return type.getDeclaredConstructor(String.class, KekSettings.class).newInstance(keyId, settings);
     } catch (InvocationTargetException thrown) {
       if (thrown.getCause() instanceof TagsealException error) throw error;
+      if (thrown.getCause() instanceof NoClassDefFoundError) throw leftOut(settings);
       throw settings.uri().invalid("its SDK cannot start (" + Answers.kindOf(thrown) + ").");
     } catch (ReflectiveOperationException | NoClassDefFoundError absent) {
-      throw settings.uri().invalid("This jar was built without the SDK for " + schemes.get(0) + ". Build one that has it:"
-          + " run tagseal jar again, and leave " + section() + " out of --without.");
+      throw leftOut(settings);
     }
+  }
+
+  private TagsealException leftOut(KekSettings settings) {
+    return settings.uri().invalid("This jar was built without the SDK for " + schemes.get(0) + ". Build one that has it:"
+        + " run tagseal jar again, and leave " + section() + " out of --without.");
   }
 }

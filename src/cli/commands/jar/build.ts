@@ -1,0 +1,95 @@
+import { randomBytes } from 'node:crypto';
+import {
+  accessSync,
+  constants,
+  cpSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join, relative, sep } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
+import { refuseUrl } from '../../../util/local-path';
+import { CommandError, UsageError } from '../../failure';
+import { interruption } from '../../interruption';
+import { note, report } from '../../output';
+import { checkTools, runTool } from './maven';
+
+interface JarOptions {
+  out: string;
+  without?: string[];
+  json?: boolean;
+}
+
+const SOURCES = join(__dirname, '../../../../java');
+/** What only a checkout has. */
+const UNSHIPPED = /^([^\\/]+[\\/])?(target|src[\\/]test)$/;
+const LINES_SHOWN = 20;
+
+/** Before the build, which takes a while. */
+function checkDestination(out: string): void {
+  refuseUrl(out, '--out');
+  try {
+    accessSync(dirname(out) + sep, constants.W_OK);
+  } catch (error) {
+    throw new UsageError(
+      `--out: cannot write in ${dirname(out)} (${(error as NodeJS.ErrnoException).code}).`,
+    );
+  }
+  if (/[\\/]$/.test(out) || statSync(out, { throwIfNoEntry: false })?.isFile() === false) {
+    throw new UsageError(`--out must name a file, and ${out} is not one.`);
+  }
+}
+
+/** The draft's name does not end in .jar, so that a Flink that starts meanwhile does not load it. */
+function replaceFile(path: string, content: Buffer): void {
+  const draft = join(dirname(path), `.${basename(path)}.${randomBytes(6).toString('hex')}.tmp`);
+  try {
+    writeFileSync(draft, content, { flag: 'wx', flush: true });
+    renameSync(draft, path);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}
+
+/** Builds in a temporary copy of the sources, since the package's own folder may be read-only or shared. */
+async function built(name: string, without: readonly string[]): Promise<Buffer> {
+  const signal = interruption();
+  const folder = mkdtempSync(join(tmpdir(), 'tagseal-jar-'));
+  try {
+    cpSync(SOURCES, folder, {
+      recursive: true,
+      dereference: true,
+      filter: (path) => !UNSHIPPED.test(relative(SOURCES, path)),
+    });
+    const properties = ['skipTests', ...without.map((sdk) => `without.${sdk}`)].map((each) => `-D${each}`);
+    const args = ['--batch-mode', '--quiet', '--projects', name, '--also-make', ...properties, 'package'];
+    const { status, output } = await runTool('mvn', args, folder, signal);
+    if (signal.aborted) throw new CommandError('Stopped. No jar was written.');
+    if (status === 'ok') return readFileSync(join(folder, name, 'target', `tagseal-${name}.jar`));
+    for (const line of stripVTControlCharacters(output).trim().split(/\r?\n/).slice(0, LINES_SHOWN))
+      note(line);
+    throw new CommandError(
+      'Maven failed, and no jar was written. It needs Maven Central, or a mirror or proxy in ~/.m2/settings.xml.',
+    );
+  } finally {
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+/** `tagseal jar <name>`. */
+export async function buildJar(name: string, options: JarOptions): Promise<void> {
+  const { out, without = [] } = options;
+  checkDestination(out);
+  await checkTools();
+  note('Building with Maven. The first build also downloads its libraries.');
+  const jar = await built(name, without);
+  replaceFile(out, jar);
+  report(options, { out, bytes: jar.length, without }, () =>
+    note(`Wrote ${out} (${(jar.length / 1e6).toFixed(1)} MB).`),
+  );
+}
