@@ -6,6 +6,7 @@ import { canaryWarnings } from './canary';
 import { exposures } from './exposure';
 import { sealingInsert } from './insert';
 import { messageKeyOf } from './message-key';
+import { jarWarnings } from './jar-limits';
 import { comment, identifier, literal } from './sql';
 import { createTable, inPlaintext, type TableOptions } from './table';
 import { subjectOf, type TopicTable, topicTable } from './topic-table';
@@ -79,7 +80,7 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
   const calls = new Calls();
   // For the queries that users write themselves.
   for (const fn of ['tagseal_open', 'tagseal_try_open', 'tagseal_seal'] as const) calls.use(fn);
-  const warnings = canaryWarnings(engine.settings, table);
+  const warnings = [...jarWarnings(config, channel), ...canaryWarnings(engine.settings, table)];
   if (options.ignoreHeaders && channel.headerPolicy?.authentication)
     warnings.push(`The table does not verify the records of '${topic}', so it reads forged ones too.`);
   const key = await messageKeyOf(engine, table, options);
