@@ -6,6 +6,8 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.junit.jupiter.api.Assertions.assertArrayEquals;
 import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertFalse;
+import static org.junit.jupiter.api.Assertions.assertNotSame;
+import static org.junit.jupiter.api.Assertions.assertSame;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 
 import com.sun.net.httpserver.HttpExchange;
@@ -21,6 +23,8 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.IntFunction;
+import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -69,6 +73,24 @@ class HostsTest {
     use(VAULT + "keks: { k: " + ours + " }\nentries: { t: { uri: " + ours + ", endpoint: '" + host + "' } }");
     unwrapForTenant("t");
     assertEquals(List.of("null null null"), seen);
+  }
+
+  @Test
+  void keepsOurAzureCredentialsFromATenantsVault() throws IOException {
+    use("kms: { azure: { credentials: { tenantId: t, clientId: c, clientSecret: " + SECRET
+        + ", authorityHost: '127.0.0.1:1' } } }\nentries: { t: 'azure-kms://https://127.0.0.1:1/keys/k' }");
+    assertFails(Code.CONFIG_INVALID, "needs credentials of its own", () -> unwrapForTenant("t"));
+  }
+
+  @Test
+  void dropsTheLeastRecentlyUsedOfManyKeks() throws IOException {
+    use("keks: { k: { uri: 'local-kms://k', secret: " + SECRET + " } }");
+    IntFunction<Kek> kek = n -> settings.keks().trusted("k", new KekUri("local-kms", "k" + n), settings.get("keks").get("k"));
+    List<Kek> made = IntStream.range(0, Keks.MOST_UNLISTED).mapToObj(kek).toList();
+    assertSame(made.get(0), kek.apply(0));
+    kek.apply(Keks.MOST_UNLISTED);
+    assertSame(made.get(0), kek.apply(0));
+    assertNotSame(made.get(1), kek.apply(1));
   }
 
   @Test
