@@ -63,9 +63,10 @@ final class Meta {
     if (!tags(options, where).isEmpty()) stray(where, why);
   }
 
-  /** Whether a wire schema has put a string in place of the field's declared type. */
-  boolean isAnnotated(Syntax.Field field, String scope) {
-    return members(field.options(), scope).anyMatch(member -> paramKey(member).equals(DECLARED_TYPE));
+  /** The type that a wire schema has replaced with a string. Empty if the field is as it was declared. */
+  Optional<String> declaredType(Syntax.Field field, String scope) {
+    return members(field.options(), scope).filter(member -> paramKey(member).equals(DECLARED_TYPE))
+        .map(param -> param.text("value").orElse("")).findFirst();
   }
 
   /** Empty if no file defines the option. */

@@ -168,22 +168,23 @@ final class ProtoFile {
     if ("required".equals(syntax.label()) && !holder.file.version().equals("proto2")) {
       throw Tokens.invalid(where + " is required, which only proto2 allows");
     }
-    boolean isAnnotated = meta.isAnnotated(syntax, scope) || layout.entryValue() != null && layout.entryValue().isAnnotated();
+    Optional<String> declared = meta.declaredType(syntax, scope);
+    boolean isAnnotated = declared.isPresent() || layout.entryValue() != null && layout.entryValue().isAnnotated();
     if (isAnnotated && layout.type() != Scalar.STRING) {
       throw Tokens.invalid(where + " has the param tagseal.type, but is not the string that stands for that type");
     }
     Set<String> ownTags = meta.tags(syntax.options(), where);
     Set<String> tags = syntax.oneof() == null ? ownTags : union(ownTags, meta.tags(syntax.oneof().options(), where));
-    return new ProtoField(syntax.name(), syntax.number(), spellings, layout, presenceOf(syntax, layout, holder.file),
-        encodingOf(syntax, layout, holder.file), syntax.oneof() == null ? null : syntax.oneof().name(), ownTags, tags,
-        isAnnotated);
+    boolean isMessage = declared.map(types::get).orElse(layout.type()) instanceof ProtoMessage;
+    Presence presence = layout.shape() == Shape.SINGLE ? presenceOf(syntax, isMessage, holder.file) : Presence.IMPLICIT;
+    return new ProtoField(syntax.name(), syntax.number(), spellings, layout, presence, encodingOf(syntax, layout, holder.file),
+        syntax.oneof() == null ? null : syntax.oneof().name(), ownTags, tags, isAnnotated);
   }
 
-  private static Presence presenceOf(Syntax.Field syntax, Layout layout, Syntax.File file) {
-    if (layout.shape() != Shape.SINGLE) return Presence.IMPLICIT;
+  private static Presence presenceOf(Syntax.Field syntax, boolean isMessage, Syntax.File file) {
     String feature = feature("field_presence", syntax.options(), file);
     if ("required".equals(syntax.label()) || feature.equals("LEGACY_REQUIRED")) return Presence.REQUIRED;
-    if (syntax.label() != null || syntax.oneof() != null || layout.type() instanceof ProtoMessage) return Presence.EXPLICIT;
+    if (syntax.label() != null || syntax.oneof() != null || isMessage) return Presence.EXPLICIT;
     boolean isImplicit = feature.isEmpty() ? file.version().equals("proto3") : feature.equals("IMPLICIT");
     return isImplicit ? Presence.IMPLICIT : Presence.EXPLICIT;
   }
