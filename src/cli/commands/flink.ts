@@ -15,6 +15,7 @@ export function addFlinkCommands(program: Command): void {
     .description("print a topic's table, with a view that opens it or an INSERT that seals it")
     .requiredOption('-t, --topic <name>', 'the topic')
     .option('--subject <name>', "the schema's subject (default: the topic's)")
+    .option('--message-type <name>', "the Protobuf message (default: the topic's, or the first)")
     .option('--output', 'print the INSERT, which selects from <topic>_plain')
     .option('--from <topic>', 'print the INSERT, fed by this topic (may be repeated)', repeated)
     .option('--select <view>', 'print the INSERT, which selects from this table or view')

@@ -16,6 +16,8 @@ import { watermarkOf } from './watermark';
 export interface DdlOptions extends TableOptions {
   topic: string;
   subject?: string;
+  /** The Protobuf message. Default: the topic's setting, or else the schema's first. */
+  messageType?: string;
   /** The view gives NULL where a key is denied or destroyed. */
   try?: boolean;
   /** Each of these three makes the topic an output. */
@@ -74,8 +76,9 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
   const table = await topicTable(
     engine,
     channel,
-    await subjectOf(engine, channel, options.subject),
+    await subjectOf(engine, channel, options),
     isOutput,
+    options.messageType,
   );
   const calls = new Calls();
   // For the queries that users write themselves.
@@ -96,6 +99,7 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
       warnings.push(`The table has no key columns, so records reach '${topic}' without a key. Give --key.`);
   } else {
     // Not for an output: batch mode refuses even to declare a view of an unbounded table.
+    warnings.push(...new Set(table.renames));
     const fn = options.try ? 'tagseal_try_open' : 'tagseal_open';
     const selected = table.columns.map((column) =>
       aliased(opened(table, calls, fn, column, warnings), column.name),

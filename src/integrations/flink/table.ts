@@ -74,6 +74,7 @@ function formatOptions(
     format: 'tagseal',
     ...registryOptions(config, options),
     'tagseal.subject': (part === 'key' || table.subject !== `${topic}-value`) && table.subject,
+    'tagseal.message-type': table.messageType,
     'tagseal.sealed': listOption(sealed),
     'tagseal.units': listOption(table.units),
     'tagseal.clear-tags': listOption([...new Set(clearTags)]),

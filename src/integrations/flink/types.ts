@@ -1,5 +1,6 @@
 import { TagSealError } from '../../errors';
 import type { Edge, FieldEdge, FieldNode } from '../../formats/field-tree';
+import { layouts } from '../../formats/protobuf/layouts';
 import { identifier } from './sql';
 
 /** For what has no one SQL type: a union, a record that contains itself, untyped JSON. */
@@ -40,12 +41,9 @@ export function compose(node: FieldNode, edges: readonly Edge[], typeOf: (edge: 
   throw new TagSealError('LIMIT_EXCEEDED', 'The schema has too many nested fields for a SQL type.');
 }
 
-/** Only a Protobuf map has a type for its keys. */
-const protoKeyOf = ({ type }: FieldNode): string | undefined => /^map<(\w+), [\w.]+>$/.exec(type)?.[1];
-
 /** The jar converts keys to integer types, so booleans and the largest unsigned numbers stay text. */
 function sqlKeyOf(map: FieldNode): string {
-  const key = protoKeyOf(map) ?? 'string';
+  const key = layouts.get(map)?.keyType?.name ?? 'string';
   if (/^(s?int|sfixed)32$/.test(key)) return 'INT';
   return /^(s?int|sfixed)64$/.test(key) || UNSIGNED.get(key) === 'BIGINT' ? 'BIGINT' : 'STRING';
 }
@@ -84,6 +82,38 @@ interface Fit {
   symbols?: string[];
   fields?: Record<string, Fit>;
   each?: Fit;
+  /** The rest is Protobuf's. A scalar type, and that of a map's keys. */
+  type?: string;
+  keys?: string;
+  /** An enum's name, and its values. A closed one takes no other number. */
+  enum?: string;
+  numbers?: Record<string, number>;
+  closed?: true;
+  /** The field has no presence, so NULL stands for its zero. */
+  zero?: true;
+  oneof?: string;
+}
+
+/** Whether it is a Protobuf field that is never unset. */
+function hasZero(node: FieldNode): boolean {
+  const field = layouts.get(node);
+  return field !== undefined && 'hasPresence' in field && !field.hasPresence;
+}
+
+function protoFitOf(node: FieldNode, isMember: boolean): Fit {
+  const layout = layouts.get(node);
+  if (!layout) return {};
+  const type = layout.shape === 'single' ? layout.type : undefined;
+  const zero = isMember && hasZero(node);
+  const oneof = isMember && 'oneof' in layout ? layout.oneof : undefined;
+  return {
+    ...(type && 'wireType' in type && (zero || type.isUnsigned) && { type: type.name }),
+    ...(type?.kind === 'enum' && { enum: type.name, numbers: Object.fromEntries(type.numbers) }),
+    ...(type?.kind === 'enum' && type.isClosed && { closed: true }),
+    ...(layout.keyType && { keys: layout.keyType.name }),
+    ...(zero && { zero }),
+    ...(oneof && { oneof }),
+  };
 }
 
 /** Whether the value itself may be null is for the wire schema to say, since NULL is never sealed. */
@@ -92,12 +122,14 @@ export function fitOf(node: FieldNode, isJson: boolean, within: readonly FieldNo
   const edges = sqlEdges(node, within);
   const sqlType = edges.length === 0 ? singleType(node) : undefined;
   const below = (edge: Edge): Fit => fitOf(edge.node, isJson, [...within, node]);
-  const allowsNull = node.nullable || node.kind === 'null' || (isJson && sqlType === VARIANT);
+  const allowsNull =
+    node.nullable || node.kind === 'null' || hasZero(node) || (isJson && sqlType === VARIANT);
   return {
     ...(within.length > 0 && !allowsNull && { notNull: true }),
     ...(isJson && sqlType === 'DOUBLE' && { finite: true }),
     ...(node.size !== undefined && sqlType === 'BYTES' && { size: node.size }),
     ...(symbols.length > 0 && { symbols }),
+    ...protoFitOf(node, within.length > 0),
     ...(edges[0] &&
       (node.kind === 'record'
         ? { fields: Object.fromEntries(fieldsOf(node).map((edge) => [edge.name, below(edge)])) }
@@ -109,7 +141,7 @@ export function fitOf(node: FieldNode, isJson: boolean, within: readonly FieldNo
 export function optionalMembers(node: FieldNode, within: readonly FieldNode[] = [], prefix = ''): string[] {
   return sqlEdges(node, within).flatMap((edge) => {
     if (edge.via !== 'field') return optionalMembers(edge.node, [...within, node], prefix);
-    const own = edge.optional && !edge.node.nullable ? [prefix + edge.name] : [];
+    const own = edge.optional && !edge.node.nullable && !hasZero(edge.node) ? [prefix + edge.name] : [];
     return [...own, ...optionalMembers(edge.node, [...within, node], `${prefix}${edge.name}.`)];
   });
 }

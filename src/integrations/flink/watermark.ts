@@ -34,6 +34,9 @@ function eventTime(value: string, type: string): string | undefined {
   const [, timestamp, digits] = /^(TIMESTAMP(?:_LTZ)?)\((\d)\)$/.exec(type) ?? [];
   if (timestamp) return digits === '3' ? value : `CAST(${value} AS ${timestamp}(3))`;
   if (type === 'BIGINT') return `TO_TIMESTAMP_LTZ(${value}, 3)`;
+  // Protobuf's Timestamp.
+  if (type === 'ROW<`seconds` BIGINT, `nanos` INT>')
+    return `TO_TIMESTAMP_LTZ(${value}.\`seconds\` * 1000 + ${value}.\`nanos\` / 1000000, 3)`;
   if (type !== 'STRING') return undefined;
   const zone = `REGEXP_EXTRACT(UPPER(${value}), '(Z|[+-][0-9:]{5})$', 1)`;
   return `TO_TIMESTAMP_LTZ(SUBSTRING(UPPER(${value}), 1, 19), 'yyyy-MM-dd''T''HH:mm:ss', ${zone})`;

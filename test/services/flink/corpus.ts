@@ -39,16 +39,29 @@ function declaredOnly(root, given, value) {
   );
 }
 
+/** For the setting `tags`: each field of the message, which may have a short name. */
+const topLevelPatterns = (messageType) => ({ [`**.${messageType.split('.').at(-1)}.*`]: ['PII'] });
+
 export function corpusSuite() {
   describeShared('corpus', 'real-world schemas', () => {
-    const schemas = ['avro', 'json'].flatMap((folder) => corpus(folder).map((each) => ({ ...each, folder })));
-    describe.each(schemas)('$file', ({ file, folder, schema, records }) => {
+    const schemas = ['avro', 'json', 'protobuf'].flatMap((folder) =>
+      corpus(folder).map((each) => ({ ...each, folder })),
+    );
+    describe.each(schemas)('$file', ({ file, folder, schema, records, messageType }) => {
       test.each(['clear', 'sealed'])('passes through the view and the INSERT, %s', async (how) => {
-        const app = await project();
-        const text = how === 'clear' ? schema : JSON.stringify(withTopLevelTags(JSON.parse(schema)));
+        const isProtobuf = folder === 'protobuf';
         const [input, output] = ['in', 'out'].map((end) => `${file}-${how}-${end}`);
+        const app = await project(
+          isProtobuf && {
+            topics: { [input]: { messageType }, [output]: { messageType } },
+            tags: how === 'clear' ? {} : topLevelPatterns(messageType),
+          },
+        );
+        const text =
+          how === 'clear' || isProtobuf ? schema : JSON.stringify(withTopLevelTags(JSON.parse(schema)));
         await app.topic(input, { type: folder.toUpperCase(), schema: text }, records);
         await app.topic(output, { type: folder.toUpperCase(), schema: text });
+        if (how === 'sealed') expect(await app.ddl(input)).toMatch(/tagseal_open\w*\(/);
         await world.flink.sql(
           await Promise.all([app.ddl(input, '--bounded'), app.ddl(output, '--from', input)]),
           app.withKeys(),
@@ -57,7 +70,7 @@ export function corpusSuite() {
           rows.map(comparable),
         );
         expect(after).toHaveLength(records.length);
-        const root = JSON.parse(schema);
+        const root = isProtobuf ? undefined : JSON.parse(schema);
         for (const row of before) expect(after).toContainEqual(declaredOnly(root, root, row));
       });
     });

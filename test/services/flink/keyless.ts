@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { scratch } from '../../support/cli';
 import { waitFor } from '../support/tools';
+import { protoField, protoFile } from './protobuf';
 import { avroRecord, BATCH, byId, countIn, field, jsonObject, project, sendRaw, world } from './world';
 
 const emailOf = (n) => `person-${n}@example.com`;
@@ -9,8 +10,52 @@ const nameOf = (n) => `Private Name ${n}`;
 const salaryOf = (n) => 1000 + (n % 97);
 const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
 
+/** The schemas of the clients, the sales and their join. */
+const SCHEMAS = {
+  'Avro and JSON': {
+    clients: avroRecord('Customer', [
+      field('email', 'string', 'EMAIL'),
+      field('name', 'string', 'PII'),
+      field('salary', 'long', 'PII'),
+    ]),
+    sales: jsonObject({
+      id: { type: 'integer' },
+      buyer: { type: ['string', 'null'], 'confluent:tags': ['EMAIL'] },
+      card: { type: 'string', 'confluent:tags': ['JOIN'] },
+      shop: { type: 'integer' },
+    }),
+    joined: avroRecord('Joined', [
+      field('id', 'long'),
+      ...['contact', 'person', 'pay'].map((name) => field(name, 'string')),
+    ]),
+  },
+  Protobuf: {
+    clients: protoFile('Customer', [
+      protoField('email', 'string', 'EMAIL'),
+      protoField('name', 'string', 'PII'),
+      protoField('salary', 'int64', 'PII'),
+    ]),
+    sales: protoFile('Sale', [
+      protoField('id', 'int64'),
+      protoField('buyer', 'optional string', 'EMAIL'),
+      protoField('card', 'string', 'JOIN'),
+      protoField('shop', 'int64'),
+    ]),
+    joined: protoFile('Joined', [
+      protoField('id', 'int64'),
+      ...['contact', 'person', 'pay'].map((name) => protoField(name, 'string')),
+    ]),
+  },
+};
+
 /** The same SQL on `count` sealed sales with no key in Flink, and on their plaintext in Flink's own JSON format. */
 export function keylessSuite(count) {
+  Object.keys(SCHEMAS).forEach((formats, index) => suiteIn(formats, count, `_${index}`));
+}
+
+/** `suffix` keeps its topics apart from those of other formats. */
+function suiteIn(formats, count, suffix) {
+  const schemas = SCHEMAS[formats];
   const people = count / 10;
   const clients = Array.from({ length: people }, (_, n) => ({
     email: emailOf(n),
@@ -42,9 +87,17 @@ export function keylessSuite(count) {
       ([
         name,
         columns,
-      ]) => `CREATE TABLE ${name} (${columns}) WITH ('connector' = 'kafka', 'topic' = 'plain-${name}',
+      ]) => `CREATE TABLE ${name} (${columns}) WITH ('connector' = 'kafka', 'topic' = 'plain-${name}${suffix}',
         'properties.bootstrap.servers' = '${world.broker.brokers}', 'scan.startup.mode' = 'earliest-offset',
         ${bounded ? "'scan.bounded.mode' = 'latest-offset'," : ''} 'format' = 'json')`,
+    );
+
+  /** The printed DDL, with tables that are named like the plain ones. */
+  const printedTables = (...args) =>
+    Promise.all(
+      ['clients', 'sales'].map(async (name) =>
+        (await app.ddl(name + suffix, ...args)).replaceAll(`\`${name}${suffix}`, `\`${name}`),
+      ),
     );
 
   async function opened(row) {
@@ -67,30 +120,18 @@ export function keylessSuite(count) {
     return rows;
   }
 
-  describe(`with no key in Flink, over ${count} sales`, () => {
+  describe(`with no key in Flink, over ${count} sales in ${formats}`, () => {
     beforeAll(async () => {
-      app = await project({ topics: { renamed: { open: ['contact', 'person', 'pay'] } } });
-      const customer = [
-        field('email', 'string', 'EMAIL'),
-        field('name', 'string', 'PII'),
-        field('salary', 'long', 'PII'),
-      ];
-      await app.topic('clients', avroRecord('Customer', customer), clients);
-      const order = {
-        id: { type: 'integer' },
-        buyer: { type: ['string', 'null'], 'confluent:tags': ['EMAIL'] },
-        card: { type: 'string', 'confluent:tags': ['JOIN'] },
-        shop: { type: 'integer' },
-      };
-      await app.topic('sales', jsonObject(order), sales);
+      app = await project({ topics: { [`renamed${suffix}`]: { open: ['contact', 'person', 'pay'] } } });
       for (const [name, records] of Object.entries({ clients, sales })) {
-        await world.broker.createTopic(`plain-${name}`, { partitions: 2 });
+        await app.topic(name + suffix, schemas[name], records);
+        await world.broker.createTopic(`plain-${name}${suffix}`, { partitions: 2 });
         await sendRaw(
-          `plain-${name}`,
+          `plain-${name}${suffix}`,
           records.map((record) => JSON.stringify(record)),
         );
       }
-      sealedTables = await Promise.all(['clients', 'sales'].map((topic) => app.ddl(topic, '--bounded')));
+      sealedTables = await printedTables('--bounded');
     }, 600_000);
 
     test('the session really has no key', async () => {
@@ -107,7 +148,7 @@ export function keylessSuite(count) {
       expect(rows).toHaveLength(sales.filter((order) => order.buyer === buyer).length);
     });
 
-    test('a join of a JSON topic with an Avro one', async () => {
+    test('a join of two topics', async () => {
       const rows = await sameOnBoth(
         'SELECT o.id, o.buyer, c.name FROM sales o JOIN clients c ON o.buyer = c.email',
       );
@@ -143,13 +184,7 @@ export function keylessSuite(count) {
 
     /** Runs the join into `topic` until all of it is in a checkpoint, and gives the checkpoints' bytes. */
     async function checkpointsOf(tables, topic) {
-      await app.topic(
-        topic,
-        avroRecord('Joined', [
-          field('id', 'long'),
-          ...['contact', 'person', 'pay'].map((name) => field(name, 'string')),
-        ]),
-      );
+      await app.topic(topic, schemas.joined);
       const dir = scratch();
       const insert = `INSERT INTO ${topic} SELECT o.id, c.email, c.name, CAST(c.salary AS STRING)
         FROM sales o JOIN clients c ON o.buyer = c.email`;
@@ -177,11 +212,11 @@ export function keylessSuite(count) {
 
     test('renamed columns open in Node, and the checkpoints hold no plaintext', async () => {
       const [sealed, control] = await Promise.all([
-        checkpointsOf(await Promise.all([app.ddl('clients'), app.ddl('sales')]), 'renamed'),
-        checkpointsOf(plainTables(false), 'control'),
+        checkpointsOf(await printedTables(), `renamed${suffix}`),
+        checkpointsOf(plainTables(false), `control${suffix}`),
       ]);
       const byEmail = new Map(clients.map((customer) => [customer.email, customer]));
-      expect(byId(await app.read('renamed'))).toEqual(
+      expect(byId(await app.read(`renamed${suffix}`))).toEqual(
         matched.map(({ id, buyer }) => ({
           id,
           contact: buyer,

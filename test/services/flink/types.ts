@@ -1,4 +1,6 @@
-import { avroRecord, BATCH, byId, countIn, field, jsonObject, project, world } from './world';
+import { bodyOf } from '../../formats/protobuf/support';
+import { protoField, protoFile, protoMessage } from './protobuf';
+import { avroRecord, BATCH, byId, countIn, field, jsonObject, project, readRaw, world } from './world';
 
 const logical = (type, logicalType, more = {}) => ({ type, logicalType, ...more });
 const record = (name, ...fields) => ({ type: 'record', name, fields });
@@ -91,6 +93,57 @@ const JSON_TYPES = {
   "it's `odd`.": [{ type: 'string' }, 'x', 'x'],
 };
 
+const PROTOBUF = {
+  text: ['string', 'Zoë 😀', 'Zoë 😀'],
+  empty: ['string', '', ''],
+  raw: ['bytes', bytes('00ff10'), '0x00ff10'],
+  flag: ['bool', true, true],
+  zero: ['int32', undefined, 0],
+  small: ['sint32', -(2 ** 31), -(2 ** 31)],
+  large: ['sfixed64', -(2n ** 63n), '-9223372036854775808'],
+  unsigned: ['uint32', 2 ** 32 - 1, 2 ** 32 - 1],
+  largest: ['uint64', 2n ** 64n - 1n, '18446744073709551615'],
+  little: ['fixed64', 5, '5'],
+  single: ['float', Math.fround(0.1), Math.fround(0.1)],
+  round: ['double', 3, 3],
+  nan: ['double', NaN, 'NaN'],
+  level: ['Level', 'LOW', 'LOW'],
+  unnamed: ['Level', 7, '7'],
+  maybe: ['optional int64', 0, 0],
+  absent: ['optional string', undefined, null],
+  texts: ['repeated string', ['a', ''], ['a', '']],
+  counts: ['repeated uint64', [1, 2n ** 63n], ['1', '9223372036854775808']],
+  scores: ['map<sint32, double>', { '-1': 0.5 }, { '-1': 0.5 }],
+  flags: ['map<bool, Level>', { true: 'VERY_HIGH' }, { true: 'VERY_HIGH' }],
+  home_address: [
+    'Home',
+    { rooms: { 4294967295: 2n ** 63n }, phone: '', level: 9 },
+    {
+      street_name: '',
+      floor: null,
+      rooms: { 4294967295: '9223372036854775808' },
+      phone: '',
+      mail: null,
+      level: '9',
+    },
+  ],
+  seen: ['google.protobuf.Timestamp', { seconds: -1, nanos: 5 }, { seconds: -1, nanos: 5 }],
+  nothing: ['google.protobuf.Empty', {}, '{}'],
+  chain: ['Link', { n: 1, next: { n: 2n ** 63n } }, { n: '1', next: '{"n":9223372036854775808}' }],
+};
+const PROTOBUF_TYPES = `
+  import "google/protobuf/timestamp.proto";
+  import "google/protobuf/empty.proto";
+  enum Level { LOW = 0; VERY_HIGH = 1; }
+  message Link { uint64 n = 1; Link next = 2; }
+  message Home {
+    string street_name = 1;
+    optional int32 floor = 2;
+    map<uint32, fixed64> rooms = 3;
+    oneof contact { string phone = 4; string mail = 5; }
+    Level level = 6;
+  }`;
+
 const pick = (cases, index) =>
   Object.fromEntries(Object.entries(cases).map(([name, each]) => [name, each[index]]));
 const SCHEMAS = {
@@ -98,6 +151,12 @@ const SCHEMAS = {
     avroRecord(
       'All',
       Object.entries(AVRO).map(([name, [type]]) => field(name, type, tag)),
+    ),
+  protobuf: (tag) =>
+    protoFile(
+      'All',
+      Object.entries(PROTOBUF).map(([name, [type]]) => protoField(name, type, tag)),
+      PROTOBUF_TYPES,
     ),
   json: (tag) =>
     jsonObject(
@@ -115,6 +174,7 @@ export function typesSuite() {
     describe.each([
       ['avro', AVRO],
       ['json', JSON_TYPES],
+      ['protobuf', PROTOBUF],
     ])('every %s type', (format, cases) => {
       test.each([
         ['at random', 'PII'],
@@ -139,6 +199,8 @@ export function typesSuite() {
         expect(written).not.toBeInstanceOf(Error);
         expect(await app.read(output)).toEqual([written]);
 
+        if (format === 'protobuf' && tag !== 'PII')
+          expect((await readRaw(output)).map(bodyOf)).toEqual((await readRaw(input)).map(bodyOf));
         if (!tag) return;
         const keyless = await app.sealWith({ keks: {}, rules: [] });
         const ciphertext = async (topic) => JSON.stringify(await app.read(topic, keyless));
@@ -191,51 +253,80 @@ export function typesSuite() {
       ]);
     });
 
-    test("nested fields, whole collections and owners' keys, until an owner is erased", async () => {
-      const app = await project({
-        rules: [
-          { tag: 'HEALTH', kek: 'main', ownerTag: 'PATIENT' },
-          { tag: 'WHOLE', kek: 'main', whole: true },
-          { tag: 'PII', kek: 'main' },
-        ],
-      });
-      const card = record(
-        'Card',
-        field('brand', 'string'),
-        field('number', 'string', 'PII'),
-        field('cvc', 'int', 'PII'),
-      );
-      const schema = avroRecord('Visit', [
-        field('id', 'long', 'PATIENT'),
-        field('diagnosis', 'string', 'HEALTH'),
-        field('cards', { type: 'array', items: card }),
-        field('payer', ['null', record('Payer', field('main', 'Card'), field('note', 'string', 'HEALTH'))]),
-        field('places', { type: 'map', values: 'int' }, 'WHOLE'),
-      ]);
-      const visa = { brand: 'visa', number: '4111', cvc: 123 };
-      const visits = [
-        { id: 1, diagnosis: 'asthma', cards: [visa], payer: { main: visa, note: 'late' }, places: { a: 1 } },
-        { id: 2, diagnosis: 'gout', cards: [], payer: null, places: {} },
-      ];
-      await app.topic('visits', schema, visits);
-      await app.topic('copies', schema);
-      const [tables, insert] = await Promise.all([
-        app.ddl('visits', '--bounded', '--try'),
-        app.ddl('copies', '--from', 'visits'),
-      ]);
-      await world.flink.sql([tables, insert], app.withKeys());
-      expect(byId(await app.read('copies'))).toEqual(visits);
+    test.each(['avro', 'protobuf'])(
+      "nested fields, whole collections and owners' keys in %s, until an owner is erased",
+      async (format) => {
+        const app = await project({
+          rules: [
+            { tag: 'HEALTH', kek: 'main', ownerTag: 'PATIENT' },
+            { tag: 'WHOLE', kek: 'main', whole: true },
+            { tag: 'PII', kek: 'main' },
+          ],
+        });
+        const card = record(
+          'Card',
+          field('brand', 'string'),
+          field('number', 'string', 'PII'),
+          field('cvc', 'int', 'PII'),
+        );
+        const inAvro = avroRecord('Visit', [
+          field('id', 'long', 'PATIENT'),
+          field('diagnosis', 'string', 'HEALTH'),
+          field('cards', { type: 'array', items: card }),
+          field('payer', ['null', record('Payer', field('main', 'Card'), field('note', 'string', 'HEALTH'))]),
+          field('places', { type: 'map', values: 'int' }, 'WHOLE'),
+        ]);
+        const inProtobuf = protoFile(
+          'Visit',
+          [
+            protoField('id', 'int64', 'PATIENT'),
+            protoField('diagnosis', 'string', 'HEALTH'),
+            protoField('cards', 'repeated Card'),
+            protoField('payer', 'Payer'),
+            protoField('places', 'map<string, int32>', 'WHOLE'),
+          ],
+          protoMessage('Card', [
+            protoField('brand', 'string'),
+            protoField('number', 'string', 'PII'),
+            protoField('cvc', 'int32', 'PII'),
+          ]) + protoMessage('Payer', [protoField('main', 'Card'), protoField('note', 'string', 'HEALTH')]),
+        );
+        const schema = format === 'avro' ? inAvro : inProtobuf;
+        const [input, output] = [`${format}_visits`, `${format}_copies`];
+        // Node leaves out an unset Protobuf field.
+        const copied = async (reader = app.seal) =>
+          byId(await app.read(output, reader)).map((visit) => ({ payer: null, ...visit }));
+        const visa = { brand: 'visa', number: '4111', cvc: 123 };
+        const visits = [
+          {
+            id: 1,
+            diagnosis: 'asthma',
+            cards: [visa],
+            payer: { main: visa, note: 'late' },
+            places: { a: 1 },
+          },
+          { id: 2, diagnosis: 'gout', cards: [], payer: null, places: {} },
+        ];
+        await app.topic(input, schema, visits);
+        await app.topic(output, schema);
+        const [tables, insert] = await Promise.all([
+          app.ddl(input, '--bounded', '--try'),
+          app.ddl(output, '--from', input),
+        ]);
+        await world.flink.sql([tables, insert], app.withKeys());
+        expect(await copied()).toEqual(visits);
 
-      await app.seal.keys.shred(2);
-      const erased = [visits[0], { ...visits[1], diagnosis: null }];
-      expect(byId(await world.flink.sql([tables, 'SELECT * FROM visits_open'], app.withKeys()))).toEqual(
-        erased,
-      );
-      expect(byId(await app.read('copies', await app.sealWith({ onDestroyed: 'null' })))).toEqual(erased);
-      await expect(
-        world.flink.sql([tables, 'SELECT tagseal_open(diagnosis) FROM visits'], app.withKeys()),
-      ).rejects.toThrow(/KEY_DESTROYED/);
-    });
+        await app.seal.keys.shred(2);
+        const erased = [visits[0], { ...visits[1], diagnosis: null }];
+        expect(byId(await world.flink.sql([tables, `SELECT * FROM ${input}_open`], app.withKeys()))).toEqual(
+          erased,
+        );
+        expect(await copied(await app.sealWith({ onDestroyed: 'null' }))).toEqual(erased);
+        await expect(
+          world.flink.sql([tables, `SELECT tagseal_open(diagnosis) FROM ${input}`], app.withKeys()),
+        ).rejects.toThrow(/KEY_DESTROYED/);
+      },
+    );
 
     test('the INSERT refuses to seal what Node would refuse to read', async () => {
       const app = await project();
@@ -272,6 +363,60 @@ export function typesSuite() {
       expect(await app.read('nested')).toEqual([
         { v: { name: 'a', level: 'LOW', digest: bytes('abcd'), counts: [1] } },
       ]);
+    });
+
+    test('the INSERT seals a Protobuf message as Node does, or not at all', async () => {
+      const app = await project();
+      await app.seal.keys.ensure();
+      await app.topic('homes', protoFile('Owner', [protoField('v', 'Home', 'JOIN')], PROTOBUF_TYPES));
+      const insert = await app.ddl('homes', '--output');
+      const TEXT = 'CAST(NULL AS STRING)';
+      const write = ({ rooms = 'MAP[1, 2]', mail = TEXT, level = TEXT }) =>
+        world.flink.sql(
+          [
+            `CREATE VIEW homes_plain AS SELECT ROW(${TEXT}, CAST(NULL AS INT), ${rooms}, '1', ${mail}, ${level}) AS v`,
+            insert,
+          ],
+          app.withKeys(),
+        );
+
+      await expect(write({ rooms: 'MAP[1, -2]' })).rejects.toThrow(/rooms: expected fixed64/);
+      await expect(write({ mail: "'a'" })).rejects.toThrow(/the oneof contact takes one member/);
+      await expect(write({ level: "'MIDDLE'" })).rejects.toThrow(/level: expected a value of the enum/);
+      await write({});
+      expect(await readRaw('homes')).toEqual([
+        await app.seal.serialize('homes', { v: { rooms: { 1: 2 }, phone: '1' } }),
+      ]);
+    });
+
+    test('a table takes one message of a Protobuf topic, whatever its fields were called', async () => {
+      const app = await project({ rules: [{ payload: true, kek: 'main' }] });
+      const version = (name) =>
+        protoFile(
+          'Ping',
+          [protoField('id', 'int32')],
+          `import "google/protobuf/timestamp.proto";
+          message Shop { message Sale { int32 id = 1; string ${name} = 2; google.protobuf.Timestamp at = 3; } }`,
+        );
+      const at = { seconds: 1_700_000_000, nanos: 123_000_000 };
+      await app.topic('mixed', version('buyer'), [{ id: 1 }]);
+      await app.send('mixed', [{ $type: 'shop.Shop.Sale', id: 2, buyer: 'Ada', at }]);
+      await app.seal.registerSchema('mixed-value', version('customer'));
+      await app.topic('sold', version('customer'));
+      const [tables, insert] = await Promise.all([
+        app.ddl('mixed', '--bounded', '--message-type', 'Sale', '--watermark', 'at'),
+        app.ddl('sold', '--message-type', 'Sale', '--select', 'only_sales'),
+      ]);
+      await expect(world.flink.sql([tables, 'SELECT * FROM mixed'], app.withKeys())).rejects.toThrow(
+        /The record is a shop.Ping, and this table reads the message shop.Shop.Sale/,
+      );
+
+      const sales = `CREATE VIEW only_sales AS SELECT * FROM mixed /*+ OPTIONS('tagseal.skip-other-messages' = 'true') */`;
+      expect(
+        await world.flink.sql([tables, sales, 'SELECT customer, at_time FROM only_sales'], app.withKeys()),
+      ).toEqual([{ customer: 'Ada', at_time: '2023-11-14T22:13:20.123Z' }]);
+      await world.flink.sql([tables, sales, insert], app.withKeys());
+      expect(await app.read('sold')).toEqual([{ id: 2, customer: 'Ada', at }]);
     });
 
     test('the INSERT refuses a topic with a tag that reaches no field', async () => {
