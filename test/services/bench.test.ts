@@ -22,6 +22,7 @@ test.each([
   ['memory.js', '0.01', 3],
   ['tenants.js', '20 2', 8],
   ['authentic.js', '1', 9],
+  ['flink.js', '100 1 AVRO', 2],
 ])(
   '%s runs, small',
   async (script, args, rows) => expect(await rowsOf(script, args)).toHaveLength(rows),

@@ -19,7 +19,6 @@ const JAVA_FLAGS = [
   '-Xmx2g',
   '-XX:MaxDirectMemorySize=2g',
   '-XX:+UseSerialGC',
-  '-XX:TieredStopAtLevel=1',
   '-XX:ReservedCodeCacheSize=256m',
   '-XX:-UsePerfData',
   '-Djava.net.preferIPv4Stack=true',
@@ -80,7 +79,8 @@ function statementsOf(script) {
     .filter(Boolean);
 }
 
-async function startFlink({ env = {} } = {}) {
+/** Tests start sooner without the JVM's best compiler, which a cluster that `isMeasured` needs. */
+async function startFlink({ isMeasured = false, env = {} } = {}) {
   const flink = await mavenClasspath('flink', [
     ...PARTS.map((part) => `org.apache.flink:flink-${part}:${FLINK_VERSION}`),
     'org.apache.flink:flink-sql-connector-kafka:5.0.0-2.2',
@@ -91,6 +91,7 @@ async function startFlink({ env = {} } = {}) {
   const [port, restPort] = await freePorts(2);
   const args = [
     ...JAVA_FLAGS,
+    ...(isMeasured ? [] : ['-XX:TieredStopAtLevel=1']),
     `-Djava.io.tmpdir=${dir}`,
     '-cp',
     classpath,
