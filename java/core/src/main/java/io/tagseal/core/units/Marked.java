@@ -72,7 +72,9 @@ public final class Marked {
   }
 
   private static boolean holdsMark(Object value) {
-    if (!(value instanceof Map || value instanceof List)) return parse(value) != null;
+    // Classes first: the JVM is slow to find that a value lacks an interface.
+    if (value instanceof String) return parse(value) != null;
+    if (value instanceof Number || value instanceof Boolean || !(value instanceof Map || value instanceof List)) return false;
     for (Object inner : value instanceof Map<?, ?> members ? members.values() : (List<?>) value) {
       if (holdsMark(inner)) return true;
     }
