@@ -43,18 +43,6 @@
       </exclusions>
     </dependency>
     <dependency>
-      <groupId>com.squareup.wire</groupId>
-      <artifactId>wire-schema-jvm</artifactId>
-      <version>7.2.2</version>
-      <exclusions>
-        <!-- Only its parser is used, and these serve its code generators. -->
-        <exclusion><groupId>com.squareup</groupId><artifactId>*</artifactId></exclusion>
-        <exclusion><groupId>com.palantir.javapoet</groupId><artifactId>*</artifactId></exclusion>
-        <exclusion><groupId>com.google.guava</groupId><artifactId>*</artifactId></exclusion>
-        <exclusion><groupId>org.jetbrains</groupId><artifactId>annotations</artifactId></exclusion>
-      </exclusions>
-    </dependency>
-    <dependency>
       <groupId>org.bouncycastle</groupId>
       <artifactId>bcprov-jdk18on</artifactId>
       <version>1.87</version>

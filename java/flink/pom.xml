@@ -116,7 +116,6 @@
                 <relocation><pattern>org.postgresql</pattern><shadedPattern>io.tagseal.shaded.postgresql</shadedPattern></relocation>
                 <relocation><pattern>org.reactivestreams</pattern><shadedPattern>io.tagseal.shaded.reactivestreams</shadedPattern></relocation>
                 <relocation><pattern>software.amazon</pattern><shadedPattern>io.tagseal.shaded.amazon</shadedPattern></relocation>
-                <relocation><pattern>com.squareup</pattern><shadedPattern>io.tagseal.shaded.squareup</shadedPattern></relocation>
                 <relocation><pattern>kotlin.</pattern><shadedPattern>io.tagseal.shaded.kotlin.</shadedPattern></relocation>
                 <relocation><pattern>okio.</pattern><shadedPattern>io.tagseal.shaded.okio.</shadedPattern></relocation>
                 <relocation><pattern>org.apache.kafka</pattern><shadedPattern>io.tagseal.shaded.kafka</shadedPattern></relocation>

@@ -6,6 +6,7 @@ import { type Convert, mapMembers } from '../copies';
 import { type Edge, type FieldKind, type FieldNode, longestSymbolOf } from '../field-tree';
 import type { Longs } from '../integers';
 import type { ProtoAcceptor } from './accept';
+import { layouts } from './layouts';
 import { describe, type Field, type Layout, type Message, type ProtoType } from './model';
 import { entryName } from './names';
 
@@ -68,7 +69,7 @@ export class ProtoTree {
     const present: Convert = (value) => rebuilt(layout, value, 'key', this.longs);
     const needsPresenting = !isLeaf || this.longs !== 'auto';
     let edges: Edge[] | undefined;
-    return {
+    const node: FieldNode = {
       kind: single ? KINDS[single.kind] : layout.shape === 'map' ? 'map' : 'array',
       type: describe(layout),
       tags: [...new Set([...fieldTags, ...(single && 'tags' in single ? single.tags : [])])],
@@ -83,6 +84,8 @@ export class ProtoTree {
           ? textFromPlain
           : this.acceptor.forPlain(layout, needsPresenting ? present : undefined),
     };
+    layouts.set(node, layout);
+    return node;
   }
 
   #edges({ shape, type, entryValue }: Layout, wire: Layout | undefined): Edge[] {

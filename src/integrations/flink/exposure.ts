@@ -17,9 +17,9 @@ async function protectedNames(
   const stepsOf = async (subject: string): Promise<Iterable<WriteStep>> => {
     try {
       const schema = await schemas.parse(await registry.version(subject, 'latest'), subject);
-      return engine
-        .explain(channels.ofSubject(), schema, schema.typeNamed(), { purpose: 'forward' })
-        .everyStep();
+      return schema.parsed.recordTypes.flatMap((type) => [
+        ...engine.explain(channels.ofSubject(), schema, type, { purpose: 'forward' }).everyStep(),
+      ]);
     } catch (error) {
       if (mustExist || !(error instanceof TagSealError) || error.retriable) throw error;
       return [];

@@ -255,21 +255,12 @@ test.each([
   expect(stdout + stderr).not.toContain('hunter2');
 });
 
-test.each([
-  ['proto', /is Protobuf.*Avro and JSON only/],
-  ['absent', /no subject 'absent-value'/],
-])('refuses the topic %s', async (topic, message) => {
-  const ddl = await project(
-    {},
-    {},
-    {
-      proto: { type: 'PROTOBUF', schema: 'syntax = "proto3"; message M { string a = 1; }' },
-    },
-  );
-  expect(await ddl('--topic', topic)).toMatchObject({
+test('refuses a topic that has no subject', async () => {
+  const ddl = await project({});
+  expect(await ddl('--topic', 'absent')).toMatchObject({
     code: 1,
     stdout: '',
-    stderr: expect.stringMatching(message),
+    stderr: expect.stringMatching(/no subject 'absent-value'/),
   });
 });
 

@@ -40,7 +40,7 @@ final class SecretTokens {
     try {
       if (bare.matches()) {
         byte[] ciphertext = Base64.getDecoder().decode(bare.group(2).replace('-', '+').replace('_', '/'));
-        return new String(keks.unwrap(kekName(bare.group(1)), ciphertext, Map.of()), UTF_8);
+        return new String(keks.openBare(kekName(bare.group(1)), ciphertext), UTF_8);
       }
       if (!envelope.matches()) throw malformed();
       byte[] key = keks.unwrap(kekName(envelope.group(2)), Base64.getUrlDecoder().decode(envelope.group(3)), CONTEXT);

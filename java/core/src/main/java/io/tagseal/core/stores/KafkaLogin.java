@@ -39,7 +39,12 @@ final class KafkaLogin {
       }
       case "AWS-MSK-IAM" -> {
         if (!KafkaTls.isOn(ssl)) throw given.invalid("aws-msk-iam needs ssl, since anyone who saw its token could log in.");
-        tokens = new BearerTokens(new MskTokens(settings.only("mechanism", "region", "credentials", "profile"), firstBroker));
+        try {
+          tokens = new BearerTokens(new MskTokens(settings.only("mechanism", "region", "credentials", "profile"), firstBroker));
+        } catch (NoClassDefFoundError leftOut) {
+          throw given.invalid("This jar was built without the SDK for aws-msk-iam. Build one that has it: run tagseal jar"
+              + " again, and leave aws out of --without.");
+        }
         sasl = new KafkaSasl(BEARER, "", tokens::current, Map.of());
       }
       default -> throw given.invalid("expected plain, scram-sha-256, scram-sha-512, oauthbearer or aws-msk-iam.");

@@ -51,7 +51,7 @@ record Sealing(LogicalType from, String tag, Fit fit, int padTo, Set<String> opt
     Object plain = SqlValues.toPlain(value, from);
     if (plain == null) return null;
     if (!optional.isEmpty()) dropUnset(plain, "");
-    fit.check(plain);
+    plain = fit.check(plain);
     Rule rule = call.keys().settings().ruleFor(tag);
     Ids ids = Ids.of(call.extras());
     Object normalized = fit.symbols().isEmpty() ? rule.normalized(plain) : plain;
