@@ -167,8 +167,11 @@ public final class Cbor {
     }
 
     private static byte[] utf8(String text) {
-      if (text.codePoints().anyMatch(point -> Character.getType(point) == Character.SURROGATE)) {
-        throw VALUE_INVALID.error("Text with a lone surrogate cannot be sealed.");
+      for (int i = 0; i < text.length(); i++) {
+        // A pair counts as one code point beyond the first plane.
+        if (Character.isSurrogate(text.charAt(i)) && Character.isBmpCodePoint(text.codePointAt(i++))) {
+          throw VALUE_INVALID.error("Text with a lone surrogate cannot be sealed.");
+        }
       }
       return text.getBytes(UTF_8);
     }

@@ -6,9 +6,6 @@ import com.google.crypto.tink.InsecureSecretKeyAccess;
 import com.google.crypto.tink.Key;
 import com.google.crypto.tink.KeysetHandle;
 import com.google.crypto.tink.RegistryConfiguration;
-import com.google.crypto.tink.aead.AeadConfig;
-import com.google.crypto.tink.aead.XAesGcmKey;
-import com.google.crypto.tink.aead.XAesGcmParameters;
 import com.google.crypto.tink.daead.AesSivKey;
 import com.google.crypto.tink.daead.AesSivParameters;
 import com.google.crypto.tink.daead.DeterministicAeadConfig;
@@ -20,11 +17,8 @@ import java.security.MessageDigest;
 
 /** Tink's primitives over raw keys, with no Tink prefix in their output. */
 public final class Ciphers {
-  private static final int XAES_SALT_BYTES = 12;
-
   static {
     try {
-      AeadConfig.register();
       DeterministicAeadConfig.register();
     } catch (GeneralSecurityException error) {
       throw new IllegalStateException("Tink cannot start in this JVM.", error);
@@ -35,8 +29,7 @@ public final class Ciphers {
 
   /** XAES-256-GCM. */
   public static Aead xaes(byte[] key) throws GeneralSecurityException {
-    var parameters = XAesGcmParameters.create(XAesGcmParameters.Variant.NO_PREFIX, XAES_SALT_BYTES);
-    return primitive(XAesGcmKey.create(parameters, secret(key), null), Aead.class);
+    return new Xaes(key);
   }
 
   /** AES-GCM as nonce (12), ciphertext and tag (16). */
