@@ -10,16 +10,17 @@ import { CLIENT_IDENTITY } from '../kafka/security';
 import { startIssuer } from '../kafka/token-logins';
 import { compactUntil, EAGER_COMPACTION } from '../stores/compaction';
 import { waitFor } from '../support/tools';
-import { PASSWORD, secure, ssl, withPassword } from './secure-broker';
+import { append, PASSWORD, secure, ssl, withPassword } from './secure-broker';
 import { avroRecord, byId, countIn, field, LOCAL_KEK, project, sendRaw, world } from './world';
 
 const TTL_MS = 2000;
+const COMPACTED = { 'cleanup.policy': 'compact' };
 const select = (columns, settings) => world.flink.sql(['LOAD MODULE tagseal', `SELECT ${columns}`], settings);
 const tryOpen = (sealed) => `tagseal_try_open('${sealed.toString()}')`;
 let topics = 0;
 
 /** A project whose key store is a new topic of the secure broker, which Node reaches by the plain listener. */
-async function kafkaProject(config = { 'cleanup.policy': 'compact' }, settings = {}) {
+async function kafkaProject(config = COMPACTED, settings = {}) {
   const topic = `keys-${++topics}`;
   await secure.broker.createTopic(topic, { config });
   const keyStore = { type: 'kafka', topic, brokers: secure.broker.brokers };
@@ -30,12 +31,6 @@ async function kafkaProject(config = { 'cleanup.policy': 'compact' }, settings =
     /** Flink's settings, with a store that takes its connection from the section `kafka`. */
     via: (kafka, more = {}) => app.withKeys({ kafka, keyStore: { type: 'kafka', topic, ...more } }),
   };
-}
-
-async function append(topic, messages, options = {}) {
-  const producer = secure.broker.client().producer();
-  await producer.connect();
-  await producer.send({ topic, messages, ...options }).finally(() => producer.disconnect());
 }
 
 export function kafkaStoreSuite() {
@@ -80,7 +75,7 @@ function logTests() {
     expect((await secure.broker.withAdmin((admin) => admin.listGroups())).groups).toEqual([]);
   });
 
-  test('a running job stops opening within the TTL of a destroy, and fails within the TTL of a lost topic', async () => {
+  test('a running job stops opening within the TTL of a destroy, and fails within the TTL of a replaced topic', async () => {
     const app = await kafkaProject(undefined, { cache: { keyTtl: TTL_MS } });
     await app.topic(
       'ticks',
@@ -108,14 +103,17 @@ function logTests() {
     await waitFor('the job', async () => (await countIn('tocks')) === 2);
 
     await secure.broker.withAdmin((admin) => admin.deleteTopics({ topics: [app.keyTopic] }));
+    await secure.broker.createTopic(app.keyTopic, { config: COMPACTED });
+    await append(app.keyTopic, Array(20).fill({ key: 'filler', value: '' }));
     await sleep(TTL_MS).then(() => tick(3));
     await waitFor('the job to fail', async () => (await job.get('/status')).status === 'FAILED');
-    expect(JSON.stringify(await job.get('/exceptions'))).toMatch(/STORE_UNAVAILABLE.*the topic is gone/);
+    expect(JSON.stringify(await job.get('/exceptions'))).toMatch(
+      /STORE_UNAVAILABLE.*a claim that this process has read is gone/,
+    );
     expect(byId(await app.read('tocks'))).toEqual([
       { id: 1, x: true, y: true },
       { id: 2, x: false, y: true },
     ]);
-    expect(await secure.broker.withAdmin((admin) => admin.listTopics())).not.toContain(app.keyTopic);
   });
 
   test('a topic that is missing, unfit or compressed by its broker is refused, and none is created', async () => {
@@ -142,6 +140,14 @@ function logTests() {
         });
       });
     }
+    // Flink brings these two codecs.
+    for (const codec of ['lz4', 'snappy']) {
+      await setCompression(codec);
+      await append(app.keyTopic, [{ key: codec, value: 'x' }]);
+    }
+    await setCompression('producer');
+    expect(await select(`${query} AS v`, app.via(kafka))).toEqual([{ v: 'hello' }]);
+
     await setCompression('zstd');
     await expect(select(query, app.via(kafka))).rejects.toThrow(
       /needs compression.type producer, uncompressed or gzip, not zstd/,

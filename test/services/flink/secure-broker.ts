@@ -1,3 +1,4 @@
+import { Partitioners } from 'kafkajs';
 import { BROKER_IDENTITY, SECURE_BROKER } from '../kafka/security';
 import { startKafka } from '../support/kafka';
 
@@ -27,3 +28,10 @@ export const withPassword = (mechanism, password = PASSWORD) => ({
   ssl,
   sasl: { mechanism, username: 'ann', password },
 });
+
+/** Sends by the plain listener. */
+export async function append(topic, messages) {
+  const producer = secure.broker.client().producer({ createPartitioner: Partitioners.DefaultPartitioner });
+  await producer.connect();
+  await producer.send({ topic, messages }).finally(() => producer.disconnect());
+}

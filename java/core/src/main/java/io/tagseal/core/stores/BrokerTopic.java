@@ -151,7 +151,7 @@ final class BrokerTopic implements KeyTopic {
       T answer = request.send();
       connection.noteAccepted();
       return answer;
-    } catch (ExecutionException | InterruptedException | KafkaException | NoClassDefFoundError error) {
+    } catch (ExecutionException | InterruptedException | KafkaException | LinkageError error) {
       if (error instanceof InterruptedException) thread.interrupt();
       close();
       throw explain(error);
@@ -172,7 +172,7 @@ final class BrokerTopic implements KeyTopic {
     Throwable cause = error;
     while (cause.getCause() != null && !(cause instanceof SaslAuthenticationException
         || cause instanceof SslAuthenticationException || cause instanceof TimeoutException
-        || cause instanceof NoClassDefFoundError)) {
+        || cause instanceof LinkageError)) {
       cause = cause.getCause();
     }
     if (cause instanceof SaslAuthenticationException) return connection.refusal();
@@ -187,7 +187,7 @@ final class BrokerTopic implements KeyTopic {
     }
     if (cause instanceof SslAuthenticationException) return "the TLS handshake failed. Check the key store's ssl.";
     if (cause instanceof AuthorizationException) return "access is denied. Grant Read on the topic.";
-    if (cause instanceof NoClassDefFoundError && message.matches("(?i).*(lz4|snappy|zstd|xxhash).*")) {
+    if (cause instanceof LinkageError && message.matches("(?i).*(lz4|snappy|zstd|xxhash).*")) {
       return "it holds records that are compressed with LZ4, Snappy or Zstandard, which no Tagseal client writes. Export "
           + "the keys, and import them into a new topic.";
     }
