@@ -1,6 +1,7 @@
 import type { LoadedConfig } from '../../config/shape';
 import { type Engine, ownAction } from '../../engine';
 import { invalid } from '../errors';
+import { brokerLogin } from './broker-login';
 import type { MessageKey } from './message-key';
 import { fieldPath, identifier, indented, listOption, literal, oneLine } from './sql';
 import type { TopicTable } from './topic-table';
@@ -8,16 +9,6 @@ import { VARIANT } from './types';
 import type { Watermark } from './watermark';
 
 const DEFAULT_BROKERS = 'localhost:9092';
-
-/** These name classes, which differ with the connector's version and with whether its jar is shaded. */
-const LOGIN_ADVICE: Record<string, string | undefined> = {
-  oauthbearer:
-    "For OAuth, the table needs 'properties.sasl.oauthbearer.token.endpoint.url', " +
-    "'properties.sasl.login.callback.handler.class' and 'properties.sasl.jaas.config' with any extensions.",
-  'aws-msk-iam':
-    "For IAM, Flink needs AWS's aws-msk-iam-auth jar, and the table needs 'properties.sasl.jaas.config' and " +
-    "'properties.sasl.client.callback.handler.class'.",
-};
 
 export interface TableOptions {
   /** The configuration's path where Flink's tasks run. */
@@ -107,14 +98,12 @@ export function createTable(
 ): string {
   const { topic } = table.channel;
   const { key, watermark, upsert } = options;
-  const { brokers, ssl, sasl } = config.kafka ?? {};
+  const brokers = config.kafka?.brokers;
   const all: Options = {
     connector: upsert ? 'upsert-kafka' : 'kafka',
     topic,
     'properties.bootstrap.servers': options.brokers ?? brokers?.join() ?? DEFAULT_BROKERS,
-    'properties.security.protocol': sasl ? `SASL_${ssl ? 'SSL' : 'PLAINTEXT'}` : !!ssl && 'SSL',
-    'properties.sasl.mechanism':
-      sasl && (sasl.mechanism === 'aws-msk-iam' ? 'AWS_MSK_IAM' : sasl.mechanism.toUpperCase()),
+    ...brokerLogin(config.kafka ?? {}, options.configPath, warnings),
     'scan.startup.mode': !upsert && 'earliest-offset',
     'scan.bounded.mode': options.bounded && 'latest-offset',
     'key.fields': key && !upsert && listOption(key.columns),
@@ -136,12 +125,5 @@ export function createTable(
   ];
   if (!options.brokers && !brokers)
     warnings.push(`No brokers are configured, so the table names ${DEFAULT_BROKERS}. Give --brokers.`);
-  if (sasl || typeof ssl === 'object') {
-    warnings.push(
-      "The brokers' credentials and certificates are not printed. Add them as 'properties.*' options.",
-    );
-  }
-  const advice = sasl && LOGIN_ADVICE[sasl.mechanism];
-  if (advice) warnings.push(advice);
   return `CREATE TABLE ${identifier(topic)} (\n${indented(columns)}\n) WITH (\n${indented(given)}\n);`;
 }

@@ -232,7 +232,8 @@ test("names stay names, and the brokers' credentials are left out", async () => 
   );
   expect(stdout).toContain("'properties.security.protocol' = 'SASL_SSL'");
   expect(stdout).not.toMatch(/hunter2|never printed/);
-  expect(stderr).toContain('credentials and certificates are not printed');
+  expect(stdout).toContain('io.tagseal.flink.KafkaLoginModule required config=');
+  expect(stderr).not.toContain('not printed');
 });
 
 test.each([
