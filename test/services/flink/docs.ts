@@ -21,25 +21,36 @@ export function docsSuite() {
       [1, 2].map((id) => ({ id, payer: 'Ada', amount: '1.25' })),
     );
     await app.topic('payouts', schema);
+    const visitor = field('visitor', 'string', 'JOIN');
+    await app.topic(
+      'clicks',
+      avroRecord('Click', [visitor, field('at', { type: 'long', logicalType: 'timestamp-millis' })]),
+      [0, 1, 3_600_000].map((at) => ({ visitor: 'Ada', at })),
+    );
+    await app.topic('visitors', avroRecord('Visitor', [visitor, field('hours', 'long', 'PII')]));
     const command = `tagseal() { "${process.execPath}" ${NODE_ARGS.map((arg) => `"${arg}"`).join(' ')} "${CLI}" "$@"; }`;
     await run('sh', ['-ec', [command, ...samplesOf('docs/flink.md', 'sh services')].join('\n')], {
       cwd: app.cwd,
     });
 
-    const [payments, payouts] = ['payments.sql', 'payouts.sql'].map((name) =>
-      readFileSync(join(app.cwd, name), 'utf8'),
+    const [payments, payouts, clicks, visitors] = ['payments', 'payouts', 'clicks', 'visitors'].map((name) =>
+      readFileSync(join(app.cwd, `${name}.sql`), 'utf8'),
     );
     for (const part of samplesOf('docs/flink.md', 'text')[0].split('  …\n')) expect(payments).toContain(part);
     expect(payouts).toContain('INSERT INTO `payouts`');
-    const [total, functions] = samplesOf('docs/flink.md', 'sql services');
+    const [total, hours, functions] = samplesOf('docs/flink.md', 'sql services');
     const script = [
       await app.ddl('payments', '--bounded'),
       total.replace('/etc/tagseal.yaml', join(app.cwd, 'tagseal.yaml')),
     ];
     expect(await world.flink.sql(script)).toEqual([{ payer: 'Ada', total: '2.50' }]);
+    const card = { brand: 'visa', cvc: 123 };
     expect(await world.flink.sql(functions, app.withKeys())).toEqual([
-      { answer: 42, letters: ['a', 'b'], card: { brand: 'visa', cvc: 123 } },
+      { answer: 42, letters: ['a', 'b'], card, whole: card },
     ]);
+    const ending = clicks.replace("'scan.startup.mode'", "'scan.bounded.mode' = 'latest-offset', $&");
+    await world.flink.sql([ending, hours, visitors], app.withKeys());
+    expect((await app.read('visitors')).at(-1)).toEqual({ visitor: 'Ada', hours: 2 });
   });
 
   test('rotating a join key as docs/joins.md says keeps its join whole', async () => {
