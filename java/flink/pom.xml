@@ -119,6 +119,8 @@
                 <relocation><pattern>kotlin.</pattern><shadedPattern>io.tagseal.shaded.kotlin.</shadedPattern></relocation>
                 <relocation><pattern>okio.</pattern><shadedPattern>io.tagseal.shaded.okio.</shadedPattern></relocation>
                 <relocation><pattern>org.apache.kafka</pattern><shadedPattern>io.tagseal.shaded.kafka</shadedPattern></relocation>
+                <!-- Or the connector could report the version of our client as its own. -->
+                <relocation><pattern>kafka.kafka-version</pattern><shadedPattern>io.tagseal.shaded.kafka.kafka-version</shadedPattern></relocation>
                 <relocation><pattern>org.bouncycastle</pattern><shadedPattern>io.tagseal.shaded.bouncycastle</shadedPattern></relocation>
                 <relocation><pattern>io.grpc</pattern><shadedPattern>io.tagseal.shaded.grpc</shadedPattern></relocation>
                 <relocation><pattern>io.opencensus</pattern><shadedPattern>io.tagseal.shaded.opencensus</shadedPattern></relocation>
