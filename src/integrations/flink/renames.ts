@@ -1,12 +1,17 @@
 import type { Edge, FieldNode } from '../../formats/field-tree';
 import { fieldsOf, sqlEdges } from './types';
 
-/** A Protobuf field's number is its one alias. */
-const numberOf = (edge: Edge): string | undefined => (edge.via === 'field' ? edge.aliases?.[0] : undefined);
+/** Protobuf knows a field by its number, which is its one alias. Avro knows it by its name, or by an alias for that. */
+function isSame(ours: Edge, theirs: Edge): boolean {
+  if (ours.via !== 'field' || theirs.via !== 'field') return ours.via === theirs.via;
+  const [number] = ours.aliases ?? [];
+  if (number?.startsWith('#')) return theirs.aliases?.[0] === number;
+  return [ours.name, ...(ours.aliases ?? [])].includes(theirs.name);
+}
 
 /**
- * Compares a Protobuf message with an earlier version of it. The format follows a renamed field by its number, and
- * these are the renames that it cannot follow.
+ * Compares a record's type with an earlier version of it. The format follows a renamed field, and these are
+ * the renames that it cannot follow.
  */
 export function renameWarnings(latest: FieldNode, earlier: FieldNode): string[] {
   const warnings: string[] = [];
@@ -21,9 +26,9 @@ export function renameWarnings(latest: FieldNode, earlier: FieldNode): string[] 
   ): void {
     for (const edge of sqlEdges(ours, within)) {
       const at = edge.via === 'field' ? `${path}${path && '.'}${edge.name}` : path;
-      const same = theirs.edges().find((each) => each.via === edge.via && numberOf(each) === numberOf(edge));
+      const same = theirs.edges().find((each) => isSame(edge, each));
       const namesake = fieldsOf(theirs).find(({ name }) => edge.via === 'field' && name === edge.name);
-      if (namesake && namesake !== same) {
+      if (namesake && !isSame(edge, namesake)) {
         warnings.push(
           `${at} has another number in an earlier version, whose records fill it from that field.`,
         );

@@ -96,9 +96,9 @@ export async function topicTable(
     units: unitsOf(forwarding),
     columns: columnsOf(forwarding, isOutput),
     earlier: earlier.map(leavesOf),
-    renames: (isProtobuf(latest) ? earlier.filter(isProtobuf) : []).flatMap((schema) =>
-      renameWarnings(type.root, typeIn(schema)!.root),
-    ),
+    renames: earlier
+      .filter(({ definition }) => definition.type === latest.definition.type && definition.type !== 'JSON')
+      .flatMap((schema) => renameWarnings(type.root, typeIn(schema)!.root)),
     refusals: [...allRefusals, ...underived],
     unwritable: idleTags[0] ?? derivedRefusals[0] ?? underived[0],
   };

@@ -115,6 +115,33 @@ export function unitsSuite() {
       );
     });
 
+    test('a field that an alias renames keeps its old values', async () => {
+      const app = await project();
+      const named = (old, name, ...type) => ({
+        ...field(name, ...type),
+        ...(old !== name && { aliases: [old] }),
+      });
+      const schema = (at, street, city) =>
+        avroRecord('R', [
+          named('at', at, logical('long', at === 'at' ? 'timestamp-millis' : 'timestamp-micros'), 'PII'),
+          field('home', { type: 'record', name: 'Home', fields: [named('street', street, 'string')] }),
+          field(
+            'work',
+            { type: 'record', name: 'Work', fields: [field('floor', 'int'), named('city', city, 'string')] },
+            'PII',
+          ),
+        ]);
+      await app.topic('aliased', schema('at', 'street', 'city'), [
+        { at: NEW_YEAR, home: { street: 'Main St' }, work: { floor: 1, city: 'Lagos' } },
+      ]);
+      await app.seal.registerSchema('aliased-value', schema('seen', 'road', 'town'));
+      const ddl = await app.ddl('aliased', '--bounded');
+      expect(ddl.match(/WARNING: \S+ was sealed as \w+/g)).toEqual(['WARNING: work.town was sealed as city']);
+      expect(await world.flink.sql([ddl, 'SELECT seen, home FROM aliased_open'], app.withKeys())).toEqual([
+        { seen: shown(1).at, home: { road: 'Main St' } },
+      ]);
+    });
+
     test('a mark that comes with a record is refused', async () => {
       const app = await project();
       await app.topic('forged', avroRecord('R', [field('text', 'string')]), [

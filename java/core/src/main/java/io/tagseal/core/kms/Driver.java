@@ -1,5 +1,7 @@
 package io.tagseal.core.kms;
 
+import static io.tagseal.core.TagsealException.Code.CONFIG_INVALID;
+
 import io.tagseal.core.TagsealException;
 import java.lang.reflect.InvocationTargetException;
 import java.util.List;
@@ -62,15 +64,16 @@ enum Driver {
       return type.getDeclaredConstructor(String.class, KekSettings.class).newInstance(keyId, settings);
     } catch (InvocationTargetException thrown) {
       if (thrown.getCause() instanceof TagsealException error) throw error;
-      if (thrown.getCause() instanceof NoClassDefFoundError) throw leftOut(settings);
-      throw settings.uri().invalid("its SDK cannot start (" + Answers.kindOf(thrown) + ").");
+      if (thrown.getCause() instanceof NoClassDefFoundError) throw leftOut();
+      throw CONFIG_INVALID.error("The SDK for " + schemes.get(0) + " cannot start (" + Answers.kindOf(thrown) + ").");
     } catch (ReflectiveOperationException | NoClassDefFoundError absent) {
-      throw leftOut(settings);
+      throw leftOut();
     }
   }
 
-  private TagsealException leftOut(KekSettings settings) {
-    return settings.uri().invalid("This jar was built without the SDK for " + schemes.get(0) + ". Build one that has it:"
+  /** It names no setting, since the jar is at fault and not the entry, which may be a tenant's. */
+  private TagsealException leftOut() {
+    return CONFIG_INVALID.error("This jar was built without the SDK for " + schemes.get(0) + ". Build one that has it:"
         + " run tagseal jar again, and leave " + section() + " out of --without.");
   }
 }

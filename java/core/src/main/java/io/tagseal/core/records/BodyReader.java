@@ -42,11 +42,6 @@ public final class BodyReader {
     return isRecord;
   }
 
-  /** Whether it reads Protobuf, whose fields are known by their numbers. */
-  public boolean isProtobuf() {
-    return schema instanceof ProtoSchema;
-  }
-
   /** The places in the values that {@link #read} gives. */
   public FieldNode tree() {
     return schema.tree();

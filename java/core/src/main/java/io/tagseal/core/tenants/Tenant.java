@@ -75,9 +75,8 @@ public final class Tenant {
     try {
       return availability.ask(call);
     } catch (TagsealException error) {
-      // Any other setting at fault, such as one under kms, is ours. So is an SDK that this jar lacks or cannot start.
-      boolean isBadEntry = error.isAbout(entry.path()) && !error.getMessage().contains(" SDK ");
-      throw isBadEntry ? unavailable(id, error) : error;
+      // Any other setting at fault, such as one under kms, is ours.
+      throw error.isAbout(entry.path()) ? unavailable(id, error) : error;
     }
   }
 }

@@ -9,6 +9,7 @@ import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.sealed.Envelope;
 import io.tagseal.core.units.ReaderUnits;
 import java.util.Arrays;
+import java.util.List;
 import java.util.function.UnaryOperator;
 import org.apache.flink.table.types.logical.RowType;
 
@@ -22,16 +23,19 @@ final class RecordDecoder {
   private final UnaryOperator<Object> toColumnNames;
   private final boolean opensFields;
   private final boolean acceptsClear;
+  private List<RegisteredSchema> versions;
 
   RecordDecoder(RegisteredSchema schema, FormatOptions options, Surroundings surroundings, RowType columns) {
     this.surroundings = surroundings;
     wanted = options.confluent();
     reader = new BodyReader(schema, options.messageType());
     decryption = new Decryption(schema, reader, surroundings::deks);
-    toTableUnits = new ReaderUnits(options.statedUnits(reader.isRecord()), surroundings::versions).from(schema);
-    toColumnNames = reader.isProtobuf()
-        ? new ProtobufVersions(reader.tree(), options.messageType() != null, columns, surroundings::versions)
-        : UnaryOperator.identity();
+    toTableUnits = new ReaderUnits(options.statedUnits(reader.isRecord()), this::versions).from(schema);
+    toColumnNames = switch (schema.type()) {
+      case "PROTOBUF" -> new ProtobufVersions(reader.tree(), options.messageType() != null, columns, this::versions);
+      case "AVRO" -> RenamedFields.inAvro(columns, reader.tree(), this::versions);
+      default -> UnaryOperator.identity();
+    };
     opensFields = decryption.coversFields() && wanted != ConfluentFields.CIPHERTEXT;
     acceptsClear = opensFields
         && options.topics().acceptPlaintext(new TopicSettings(surroundings.keys("The table is to decrypt").settings()));
@@ -56,6 +60,11 @@ final class RecordDecoder {
     return toColumnNames.apply(toTableUnits.apply(opensFields
         ? decryption.openFields(record, acceptsClear, wanted == ConfluentFields.PLAINTEXT_OR_NULL)
         : decryption.passFields(record)));
+  }
+
+  private List<RegisteredSchema> versions() {
+    if (versions == null) versions = surroundings.versions();
+    return versions;
   }
 
   private byte[] openPayload(byte[] payload) {
