@@ -20,6 +20,7 @@ import javax.net.ssl.KeyManagerFactory;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.TrustManager;
 import javax.net.ssl.TrustManagerFactory;
+import javax.net.ssl.X509TrustManager;
 
 /** TLS from the PEM settings that Node takes. */
 public final class Tls {
@@ -32,7 +33,7 @@ public final class Tls {
     if (!cert.isPresent()) return trusting(ca);
     try {
       SSLContext context = SSLContext.getInstance("TLS");
-      context.init(identity(cert, key), ca.isPresent() ? trust(ca) : null, null);
+      context.init(identity(cert, key), ca.isPresent() ? trust(ca, false) : null, null);
       return context;
     } catch (GeneralSecurityException | IOException | IllegalArgumentException error) {
       throw unusable(ca.or(cert), error);
@@ -41,10 +42,19 @@ public final class Tls {
 
   /** The same with no certificate of our own. */
   public static SSLContext trusting(Section ca) {
+    return trusting(ca, false);
+  }
+
+  /** The same, trusting the JVM's roots as well, for a server that the private CA may or may not cover. */
+  public static SSLContext alsoTrusting(Section ca) {
+    return trusting(ca, true);
+  }
+
+  private static SSLContext trusting(Section ca, boolean keepsRoots) {
     if (!ca.isPresent()) return null;
     try {
       SSLContext context = SSLContext.getInstance("TLS");
-      context.init(null, trust(ca), null);
+      context.init(null, trust(ca, keepsRoots), null);
       return context;
     } catch (GeneralSecurityException | IOException error) {
       throw unusable(ca, error);
@@ -55,12 +65,18 @@ public final class Tls {
     return setting.invalid("the certificates or the key cannot be used (" + error.getClass().getSimpleName() + ").");
   }
 
-  private static TrustManager[] trust(Section ca) throws GeneralSecurityException, IOException {
+  private static TrustManager[] trust(Section ca, boolean keepsRoots) throws GeneralSecurityException, IOException {
     KeyStore store = emptyStore();
     for (Section item : ca.items()) {
       for (Certificate certificate : certificates(item)) store.setCertificateEntry("ca" + store.size(), certificate);
     }
     var factory = TrustManagerFactory.getInstance(TrustManagerFactory.getDefaultAlgorithm());
+    if (keepsRoots) {
+      factory.init((KeyStore) null);
+      for (Certificate root : ((X509TrustManager) factory.getTrustManagers()[0]).getAcceptedIssuers()) {
+        store.setCertificateEntry("ca" + store.size(), root);
+      }
+    }
     factory.init(store);
     return factory.getTrustManagers();
   }

@@ -1,20 +1,13 @@
 package io.tagseal.core.stores;
 
 import io.tagseal.core.TagsealException;
+import io.tagseal.core.net.OAuthGrant.Token;
 import java.util.function.Supplier;
 
 /** The token with which connections to the brokers log in. One serves them all for 80% of its life. */
 final class BearerTokens {
   /** A token is used again only with this much life left, so that the next login is not due at once. */
   private static final long LEAST_LIFE_MS = 5_000;
-
-  /** {@code lifeMs} counts from when it was asked for. */
-  record Token(String value, long lifeMs) {
-    @Override
-    public String toString() {
-      return "a token";
-    }
-  }
 
   private final Supplier<Token> source;
   private Token held;
@@ -26,14 +19,14 @@ final class BearerTokens {
 
   synchronized String current() {
     long now = System.currentTimeMillis();
-    if (isUsable() && now - askedAt < held.lifeMs * 0.8) return held.value;
+    if (isUsable() && now - askedAt < held.lifeMs() * 0.8) return held.text();
     try {
       held = source.get();
       askedAt = now;
     } catch (TagsealException error) {
       if (!isUsable()) throw error;
     }
-    return held.value;
+    return held.text();
   }
 
   synchronized void forget() {
@@ -41,6 +34,6 @@ final class BearerTokens {
   }
 
   private boolean isUsable() {
-    return held != null && System.currentTimeMillis() - askedAt < held.lifeMs - LEAST_LIFE_MS;
+    return held != null && System.currentTimeMillis() - askedAt < held.lifeMs() - LEAST_LIFE_MS;
   }
 }

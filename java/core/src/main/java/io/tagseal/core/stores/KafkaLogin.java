@@ -5,11 +5,16 @@ import static io.tagseal.core.TagsealException.Code.STORE_UNAVAILABLE;
 
 import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Section;
+import io.tagseal.core.net.Http;
+import io.tagseal.core.net.HttpProxy;
+import io.tagseal.core.net.OAuthGrant;
+import io.tagseal.core.net.Tls;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import javax.net.ssl.SSLContext;
 
 /** The setting {@code sasl}: who logs in to the brokers, and how. */
 final class KafkaLogin {
@@ -34,7 +39,9 @@ final class KafkaLogin {
       case BEARER -> {
         settings.only("mechanism", "tokenUrl", "clientId", "clientSecret", "scope", "proxy", "extensions", "logicalCluster",
             "identityPoolId");
-        tokens = new BearerTokens(new OAuthGrant(settings, ssl, timeout));
+        SSLContext tls = ssl.hasMembers() ? Tls.alsoTrusting(ssl.get("ca")) : null;
+        var http = new Http(tls, HttpProxy.of(settings.get("proxy")), timeout, STORE_UNAVAILABLE);
+        tokens = new BearerTokens(new OAuthGrant(settings, http, STORE_UNAVAILABLE)::fetch);
         sasl = new KafkaSasl(BEARER, "", tokens::current, extensionsOf(settings));
       }
       case "AWS-MSK-IAM" -> {

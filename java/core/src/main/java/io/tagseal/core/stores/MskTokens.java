@@ -4,6 +4,7 @@ import static io.tagseal.core.TagsealException.Code.AUTH_FAILED;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.tagseal.core.config.Section;
+import io.tagseal.core.net.OAuthGrant;
 import java.time.Duration;
 import java.util.Base64;
 import java.util.function.Supplier;
@@ -22,7 +23,7 @@ import software.amazon.awssdk.http.SdkHttpRequest;
 import software.amazon.awssdk.http.auth.aws.signer.AwsV4HttpSigner;
 
 /** Tokens for the brokers of Amazon MSK, which takes IAM over OAUTHBEARER. A token is a presigned request. */
-final class MskTokens implements Supplier<BearerTokens.Token> {
+final class MskTokens implements Supplier<OAuthGrant.Token> {
   private static final Pattern REGION_OF_BROKER =
       Pattern.compile("\\.kafka(?:-serverless)?\\.([a-z\\d-]+)\\.amazonaws\\.com(?:\\.cn)?:\\d+$");
   private static final Duration LONGEST_LIFE = Duration.ofMinutes(15);
@@ -41,7 +42,7 @@ final class MskTokens implements Supplier<BearerTokens.Token> {
   }
 
   @Override
-  public BearerTokens.Token get() {
+  public OAuthGrant.Token get() {
     AwsCredentials identity;
     try {
       identity = credentials.resolveCredentials();
@@ -57,7 +58,7 @@ final class MskTokens implements Supplier<BearerTokens.Token> {
         .putProperty(AwsV4HttpSigner.AUTH_LOCATION, AwsV4HttpSigner.AuthLocation.QUERY_STRING)
         .putProperty(AwsV4HttpSigner.EXPIRATION_DURATION, LONGEST_LIFE)).request();
     byte[] url = (signed.getUri() + "&User-Agent=tagseal").getBytes(UTF_8);
-    return new BearerTokens.Token(Base64.getUrlEncoder().withoutPadding().encodeToString(url), REUSE_MS);
+    return new OAuthGrant.Token(Base64.getUrlEncoder().withoutPadding().encodeToString(url), REUSE_MS);
   }
 
   private static AwsCredentialsProvider providerOf(Section fixed, Section profile) {
