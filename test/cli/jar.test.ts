@@ -68,6 +68,8 @@ test.each([
 test.each([
   ['--out s3://bucket/a.jar', 'expected a local path'],
   ['--out .', 'must name a file'],
+  ['--out -', 'must name a file'],
+  [`--out ${__filename}`, 'only a file whose name ends in .jar'],
   ['--out none/a.jar', 'cannot write in none'],
   ['--out a.jar/b.jar', 'cannot write in a.jar'],
   ['--out a.jar --without vault', 'Expected any of aws, gcp, azure, alibaba'],

@@ -8,7 +8,12 @@ export interface Operand {
   readonly isWholeCollection?: boolean;
 }
 
-const CLASSES = { tagseal_open: 'Open', tagseal_try_open: 'TryOpen', tagseal_seal: 'Seal' };
+const CLASSES = {
+  tagseal_open: 'Open',
+  tagseal_try_open: 'TryOpen',
+  tagseal_seal: 'Seal',
+  tagseal_by_name: 'ByName',
+};
 const FORMS = { '': '', _each: 'Each', _fields: 'Fields' };
 
 export type SqlFunction = keyof typeof CLASSES;

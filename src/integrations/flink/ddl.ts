@@ -3,12 +3,12 @@ import type { Channel, Engine } from '../../engine';
 import { invalid } from '../errors';
 import { Calls } from './calls';
 import { canaryWarnings } from './canary';
-import { exposures } from './exposure';
 import { sealingInsert } from './insert';
 import { messageKeyOf } from './message-key';
 import { jarWarnings } from './jar-limits';
+import { sourceWarnings } from './sources';
 import { comment, identifier, literal } from './sql';
-import { createTable, inPlaintext, type TableOptions } from './table';
+import { asSource, asTarget, createTable, type TableOptions } from './table';
 import { subjectOf, type TopicTable, topicTable } from './topic-table';
 import { aliased, createView, opened, viewName } from './view';
 import { watermarkOf } from './watermark';
@@ -92,9 +92,9 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
   const statements = [createTable(engine, config, table, { ...options, key, watermark }, warnings)];
   if (isOutput) {
     const source = options.select ?? (from.length === 1 ? viewName(from[0]!) : `${topic}_plain`);
-    const sources = await Promise.all(from.map((each) => subjectOf(engine, engine.channels.of(each))));
-    statements.push(sealingInsert(table, calls, inPlaintext(table, options), source, warnings));
-    warnings.push(...(await exposures(engine, table, sources)));
+    const parts = { target: asTarget(table, options), source, keyColumns: key?.columns ?? [] };
+    statements.push(sealingInsert(table, calls, parts, warnings));
+    warnings.push(...(await sourceWarnings(engine, table, from, source)));
     if (channel.policy.key && !key)
       warnings.push(`The table has no key columns, so records reach '${topic}' without a key. Give --key.`);
   } else {
@@ -105,7 +105,7 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
       aliased(opened(table, calls, fn, column, warnings), column.name),
     );
     if (watermark?.computed) selected.push(identifier(watermark.computed));
-    statements.push(createView(topic, selected, inPlaintext(table, options, options.try)));
+    statements.push(createView(topic, selected, asSource(table, options, key)));
   }
   const settings = isOutput && options.upsert ? upsertSettings(table) : {};
   return { statements: [...calls.declarations(), ...statements], settings, warnings };

@@ -1,17 +1,23 @@
 import type { Calls, Operand } from './calls';
 import { type Column, type Leaf, ownerPath } from './columns';
-import { fieldPath, identifier, indented } from './sql';
+import { fieldPath, identifier, indented, literal } from './sql';
 import type { TopicTable } from './topic-table';
 import { fitOf, optionalMembers, VARIANT } from './types';
 import { aliased } from './view';
 
 /** The tag, with whatever of the declared type SQL's own cannot say. */
-function tagArgument({ read: { node }, declared }: Leaf, tag: string, isJson: boolean): string {
+function tagArgument(
+  { read: { node }, declared }: Leaf,
+  tag: string,
+  isJson: boolean,
+  isKey: boolean,
+): string {
   const optional = optionalMembers(node);
   const hints = {
     ...fitOf(node, isJson),
     ...(optional.length > 0 && { optional }),
     ...(declared === 'BYTES' && node.holds === 'text' && { text: true }),
+    ...(isKey && { messageKey: true }),
   };
   return Object.keys(hints).length > 0 || tag.startsWith('{') ? JSON.stringify({ tag, ...hints }) : tag;
 }
@@ -33,8 +39,7 @@ function idsFor(leaf: Leaf): { ids: string[]; lacks?: string } {
 export function sealingInsert(
   table: TopicTable,
   calls: Calls,
-  target: string,
-  source: string,
+  { target, source, keyColumns }: { target: string; source: string; keyColumns: readonly string[] },
   warnings: string[],
 ): string {
   for (const { message } of table.refusals) warnings.push(`${message} Until then it cannot be written.`);
@@ -57,13 +62,17 @@ export function sealingInsert(
         );
         continue;
       }
-      const how = tagArgument(leaf, tag, table.isJson);
+      const how = tagArgument(leaf, tag, table.isJson, keyColumns.includes(name));
       const operand = { path, how, isWholeCollection: /^(ARRAY|MAP)</.test(leaf.declared) };
       byIds.set(ids.join(), { ids, operands: [...(byIds.get(ids.join())?.operands ?? []), operand] });
     }
+    // Flink would take the fields of a row by their positions.
+    const given = declared.includes('ROW<')
+      ? `${calls.use('tagseal_by_name')}(${identifier(name)}, ${literal(declared)})`
+      : identifier(name);
     // A sealed value records its SQL type's units and scale, so that type has to be the declared one.
     const needsCast = byIds.size > 0 && declared !== VARIANT;
-    let value = needsCast ? `CAST(${identifier(name)} AS ${declared})` : identifier(name);
+    let value = needsCast ? `CAST(${given} AS ${declared})` : given;
     for (const { ids, operands } of byIds.values()) value = calls.on(value, 'tagseal_seal', operands, ids);
     return value;
   }

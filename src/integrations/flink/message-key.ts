@@ -7,6 +7,7 @@ import { subjectOf, type TopicTable, topicTable } from './topic-table';
 /** The columns of a table that also make up the message key. */
 export interface MessageKey {
   readonly columns: readonly string[];
+  readonly isSealed: boolean;
   /** One of Flink's own formats, or the key's schema for ours. */
   readonly format: 'raw' | 'json' | TopicTable;
 }
@@ -25,9 +26,11 @@ function columnNamed({ columns, subject }: TopicTable, name: string): Column {
 function checkFitsKey({ leaves }: Column): void {
   for (const leaf of leaves) {
     const rule = ruleOf(leaf);
-    const isExposed =
-      leaf.isEncrypted || (!rule && (leaf.write.holdsSensitive || leaf.write.sensitive.length > 0));
-    if (isExposed)
+    if (leaf.isEncrypted)
+      throw invalid(
+        `${fieldPath(leaf.path)} is under a rule of the registry, and flink ddl makes no message key of such a field.`,
+      );
+    if (!rule && (leaf.write.holdsSensitive || leaf.write.sensitive.length > 0))
       throw invalid(
         `${fieldPath(leaf.path)} is protected, and no rule of this configuration seals it, so the message key would hold it in clear.`,
       );
@@ -80,5 +83,9 @@ export async function messageKeyOf(
     throw invalid(
       `The keys of '${topic}' are sealed as ${stringKeyTag}, so --key must be one string with that tag.`,
     );
-  return { columns: names, format: schema ?? (only && /^(STRING|BYTES)$/.test(only.wire) ? 'raw' : 'json') };
+  return {
+    columns: names,
+    isSealed: columns.some(({ leaves }) => leaves.some(ruleOf)),
+    format: schema ?? (only && /^(STRING|BYTES)$/.test(only.wire) ? 'raw' : 'json'),
+  };
 }

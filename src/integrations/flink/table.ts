@@ -69,11 +69,15 @@ function formatOptions(
     'tagseal.sealed': listOption(sealed),
     'tagseal.units': listOption(table.units),
     'tagseal.clear-tags': listOption([...new Set(clearTags)]),
+    'tagseal.seal-once': table.isOutput && sealed.length > 0 && 'true',
     'tagseal.payload': payload && 'true',
     'tagseal.unwritable': table.unwritable && oneLine(table.unwritable.message),
     'tagseal.ignore-headers': options.ignoreHeaders && 'true',
   };
 }
+
+const spelled = (options: Options): string[] =>
+  Object.entries(options).flatMap(([name, value]) => (value ? `${literal(name)} = ${literal(value)}` : []));
 
 const prefixed = (prefix: string, options: Options): Options =>
   Object.fromEntries(Object.entries(options).map(([name, value]) => [prefix + name, value]));
@@ -81,12 +85,31 @@ const prefixed = (prefix: string, options: Options): Options =>
 /** The upsert connector has a format for each part, and no plain `format`. */
 const valuePrefix = ({ upsert }: TableOptions): string => (upsert ? 'value.' : '');
 
-/** Names the table in a query so that its format takes and gives plaintext under Confluent's rules. */
-export function inPlaintext(table: TopicTable, options: TableOptions, orNull = false): string {
-  const name = identifier(table.channel.topic);
-  if (!table.hasConfluentRules) return name;
-  const mode = orNull ? 'plaintext-or-null' : 'plaintext';
-  return `${name} /*+ OPTIONS('${valuePrefix(options)}tagseal.confluent' = '${mode}') */`;
+/** Names the table in a query, with options that hold for that query alone. */
+function hinted({ channel }: TopicTable, hints: Options): string {
+  const given = spelled(hints).join(', ');
+  return identifier(channel.topic) + (given && ` /*+ OPTIONS(${given}) */`);
+}
+
+/** The table as the INSERT names it, so that its format takes plaintext under Confluent's rules. */
+export function asTarget(table: TopicTable, options: TableOptions): string {
+  return hinted(table, {
+    [`${valuePrefix(options)}tagseal.confluent`]: table.hasConfluentRules && 'plaintext',
+  });
+}
+
+/** The table as the view names it. */
+export function asSource(
+  table: TopicTable,
+  options: TableOptions & { try?: boolean },
+  key: MessageKey | undefined,
+): string {
+  const mode = options.try ? 'plaintext-or-null' : 'plaintext';
+  return hinted(table, {
+    [`${valuePrefix(options)}tagseal.confluent`]: table.hasConfluentRules && mode,
+    // After a rotation a value's ciphertext is not its key's, which is all that a tombstone has.
+    'value.fields-include': options.upsert && key?.isSealed && 'EXCEPT_KEY',
+  });
 }
 
 export function createTable(
@@ -115,9 +138,6 @@ export function createTable(
     ),
     ...prefixed(valuePrefix(options), formatOptions(engine, config, table, options)),
   };
-  const given = Object.entries(all).flatMap(([name, value]) =>
-    value ? `${literal(name)} = ${literal(value)}` : [],
-  );
   const columns = [
     ...table.columns.map(({ name, wire }) => `${identifier(name)} ${wire}`),
     ...(watermark?.definitions ?? []),
@@ -125,5 +145,5 @@ export function createTable(
   ];
   if (!options.brokers && !brokers)
     warnings.push(`No brokers are configured, so the table names ${DEFAULT_BROKERS}. Give --brokers.`);
-  return `CREATE TABLE ${identifier(topic)} (\n${indented(columns)}\n) WITH (\n${indented(given)}\n);`;
+  return `CREATE TABLE ${identifier(topic)} (\n${indented(columns)}\n) WITH (\n${indented(spelled(all))}\n);`;
 }

@@ -14,6 +14,8 @@ export interface TopicTable {
   /** The full name of its message, in Protobuf. */
   readonly messageType: string | undefined;
   readonly isJson: boolean;
+  /** Whether the table is printed for an INSERT. */
+  readonly isOutput: boolean;
   /** If not, the table has one column for the whole value. */
   readonly isRecord: boolean;
   /** Whether a payload rule of either kind covers the records. */
@@ -90,6 +92,7 @@ export async function topicTable(
     subject,
     messageType: isProtobuf(latest) ? type.name : undefined,
     isJson: latest.definition.type === 'JSON',
+    isOutput,
     isRecord: columnPath(forwarding, '') === '',
     hasPayload: forwarding.hasPayload,
     hasConfluentRules: [latest, ...others].some((schema) => schema.hasConfluentCiphertext),

@@ -43,7 +43,7 @@ test.each([
   ['--key nope', "the column 'nope'"],
   ['--key name', 'name is not sealed to one ciphertext'],
   ['--key note', 'the message key would hold it in clear'],
-  ['--key id,card', 'the message key would hold it in clear'],
+  ['--key id,card', 'under a rule of the registry'],
   ['--key id', 'one string with that tag', { key: { tag: 'EMAIL' } }],
   ['--upsert', "the types and the tags of 'orders-key'", { key: 'schema' }],
   ['--watermark nope', "no column 'nope'"],

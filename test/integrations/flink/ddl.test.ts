@@ -79,7 +79,7 @@ INSERT INTO orders SELECT
   tagseal_seal(CAST(email AS STRING), 'EMAIL') AS email,
   tagseal_seal(CAST(total AS DECIMAL(9, 2)), 'PII') AS total,
   tagseal_seal_each(CAST(phones AS ARRAY<STRING>), 'PII') AS phones,
-  tagseal_seal_fields(CAST(cards AS ARRAY<ROW<brand STRING, cvc INT>>), '[].cvc', 'PII') AS cards
+  tagseal_seal_fields(CAST(tagseal_by_name(cards, 'ARRAY<ROW<brand STRING, cvc INT>>') AS ARRAY<ROW<brand STRING, cvc INT>>), '[].cvc', 'PII') AS cards
 FROM orders_plain;
 `);
 });
@@ -138,8 +138,8 @@ test("the INSERT passes the tenant's column and then the owner's", async () => {
   expect(stdout.replaceAll('`', '')).toContain(`
   tagseal_seal(CAST(name AS STRING), 'PII', org) AS name,
   tagseal_seal(CAST(note AS STRING), 'HEALTH', org, who) AS note,
-  tagseal_seal_fields(tagseal_seal_fields(CAST(visit AS ROW<name STRING, note STRING>), 'name', 'PII', org), 'note', 'HEALTH', ROW(org, who)) AS visit,
-  partners
+  tagseal_seal_fields(tagseal_seal_fields(CAST(tagseal_by_name(visit, 'ROW<name STRING, note STRING>') AS ROW<name STRING, note STRING>), 'name', 'PII', org), 'note', 'HEALTH', ROW(org, who)) AS visit,
+  tagseal_by_name(partners, 'ARRAY<ROW<org STRING, name STRING>>') AS partners
 `);
   expect(stderr).toContain('partners.name has no one tenant');
 });
@@ -285,4 +285,20 @@ test('a topic has the subject that the registry associates with it', async () =>
   } finally {
     await registry.close();
   }
+});
+
+test('warns of a type that is narrower than the input, and of a table in place of its view', async () => {
+  const fine = { ...MONEY, precision: 12, scale: 4 };
+  const ddl = await project({
+    wide: avro(field('a', 'long', 'PII'), field('b', fine), field('c', 'int'), field('d', 'float')),
+    narrow: avro(field('a', 'int', 'PII'), field('b', MONEY), field('c', 'long'), field('d', 'double')),
+  });
+  const warnings = async (...args) =>
+    JSON.parse((await ddl('--topic', 'narrow', '--json', ...args)).stdout).warnings;
+  expect(await warnings('--from', 'wide')).toEqual([
+    expect.stringContaining("a is BIGINT in 'wide-value' and INT here"),
+    expect.stringContaining('b is DECIMAL(12, 4)'),
+  ]);
+  expect(await warnings('--select', 'wide')).toEqual([expect.stringContaining('Select from wide_open')]);
+  expect(await warnings('--select', 'wide_open')).toEqual([]);
 });

@@ -55,6 +55,65 @@ export function ddlOptionsSuite() {
       },
     );
 
+    test('after a rotation, message keys stay as Node makes them, and tombstones still delete', async () => {
+      const app = await project({ topics: { 'rotated_*': { key: { tag: 'JOIN' } } } });
+      await app.seal.keys.ensure();
+      await app.seal.keys.rotate('JOIN');
+      const seal = await app.sealWith({});
+      for (const topic of ['rotated_in', 'rotated_out']) await app.topic(topic, SALE);
+      const sent = [
+        ...SALES.slice(0, 2).map((value) => ({ key: value.buyer, value })),
+        { key: 'bob', value: null },
+      ];
+      await seal.producer(world.producer).send({ topic: 'rotated_in', messages: sent });
+      const keyed = ['--upsert', '--key', 'buyer'];
+      const input = await app.ddl('rotated_in', '--bounded', ...keyed);
+      expect(await world.flink.sql([input, 'SELECT * FROM rotated_in_open'], app.withKeys())).toEqual([
+        SALES[0],
+      ]);
+      await world.flink.sql(
+        [input, await app.ddl('rotated_out', '--from', 'rotated_in', ...keyed)],
+        app.withKeys(),
+      );
+      const keysIn = async (topic) => new Set((await messagesIn(topic)).map(({ key }) => String(key)));
+      expect(await keysIn('rotated_out')).toEqual(await keysIn('rotated_in'));
+    });
+
+    test('the INSERT takes nested fields by name, and never seals a sealed value', async () => {
+      const app = await project();
+      const [ssn, city] = [field('ssn', 'string', 'PII'), field('city', 'string')];
+      const people = (...fields) =>
+        avroRecord('R', [
+          field('people', { type: 'array', items: { type: 'record', name: 'Person', fields } }),
+        ]);
+      const value = { people: [{ ssn: 'the number', city: 'Oslo' }] };
+      await app.topic('ordered', people(ssn, city), [value]);
+      await app.topic('reordered', people(city, ssn));
+      await app.topic('misnamed', people(field('zip', 'string'), city));
+      const input = await app.ddl('ordered', '--bounded');
+      const copy = async (...args) => world.flink.sql([input, await app.ddl(...args)], app.withKeys());
+      await expect(copy('misnamed', '--from', 'ordered')).rejects.toThrow(/has no field 'zip'/);
+      await expect(copy('reordered', '--select', 'ordered')).rejects.toThrow(
+        /VALUE_INVALID: .*sealed already/,
+      );
+      await copy('reordered', '--from', 'ordered');
+      expect(await app.read('reordered')).toEqual([value]);
+    });
+
+    test('a tagged column that only a payload covers cannot be a raw key', async () => {
+      const app = await project({ rules: [{ payload: true, kek: 'main' }] });
+      await app.topic('covered', avroRecord('R', [field('id', 'string'), field('card', 'string', 'PII')]));
+      await app.seal.keys.ensure();
+      const table = await app.ddl('covered', '--key', 'id');
+      const write = (ddl) =>
+        world.flink.sql([ddl, "INSERT INTO covered VALUES ('1', '4111')"], app.withKeys());
+      await expect(write(table.replace("'key.fields' = 'id'", "'key.fields' = 'card'"))).rejects.toThrow(
+        /UNPROTECTED_TAG: card: .*message key would hold it in clear/,
+      );
+      await write(table);
+      expect((await messagesIn('covered')).map(({ key }) => String(key))).toEqual(['1']);
+    });
+
     test('--key alone gives each record a key', async () => {
       const app = await project();
       await app.topic('numbered', avroRecord('R', [field('shop', 'int'), field('id', 'long')]));

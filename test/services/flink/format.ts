@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { embeddedRegistry, serveRegistry } from 'tagseal/registry';
 import { certificate } from '../../registry/certificates';
-import { avroRecord, field, jsonObject, project, readRaw, RULES, sendRaw, world } from './world';
+import { avroRecord, field, jsonObject, project, readRaw, RULES, world } from './world';
 
 const NOTE = avroRecord('Note', [field('id', 'long'), field('text', 'string', 'PII')]);
 const table = (topic) => `CREATE TABLE t (id BIGINT) WITH ('connector' = 'kafka', 'topic' = '${topic}',

@@ -169,12 +169,17 @@ export function keysSuite() {
       const settings = app.withKeys({ keyStore });
       const distrusting = app.withKeys({ keyStore: { ...keyStore, ssl: true } });
       await expect(open(old, distrusting, 'tagseal_try_open')).rejects.toThrow(/STORE_UNAVAILABLE.*SSL/);
+      const byUrl = (ssl) =>
+        app.withKeys({ keyStore: { type: 'postgres', url: `${keyStore.url}?ssl=${ssl}` } });
+      await expect(open(old, byUrl('1'))).rejects.toThrow(/STORE_UNAVAILABLE.*SSL/);
+      expect(await open(old, byUrl('no-verify'))).toEqual([{ v: 'hello' }]);
 
-      const query = `SELECT tagseal_seal(tagseal_open('${old.toString()}'), 'JOIN') AS v`;
+      const query = `SELECT tagseal_seal(tagseal_open('${old.toString()}'), 'JOIN') AS v,
+        tagseal_seal('hello', '{"tag":"JOIN","messageKey":true}') AS asKey`;
       const current = await (await app.sealWith({})).sealValue('JOIN', 'hello');
       expect(current.keyId).not.toBe(old.keyId);
       expect(await world.flink.sql(['LOAD MODULE tagseal', query], settings)).toEqual([
-        { v: current.toString() },
+        { v: current.toString(), asKey: old.toString() },
       ]);
       await expect(
         world.flink.sql(['LOAD MODULE tagseal', "SELECT tagseal_seal('x', 'PII')"], settings),
@@ -195,6 +200,7 @@ export function keysSuite() {
     expect(await world.flink.sql(['LOAD MODULE tagseal', query], settings)).toEqual([
       { a: 'hello', b: null },
     ]);
+    await waitFor('the warning', () => /Going on without.*needs the KEK 'other'/.test(world.flink.output()));
     await expect(open(theirs, settings)).rejects.toThrow(/KEY_DENIED.*needs the KEK 'other'/);
   });
 }

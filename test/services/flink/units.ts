@@ -101,6 +101,21 @@ export function unitsSuite() {
       expect(await countIn('keyless_fine')).toBe(0);
     });
 
+    test('a job that has a sealed count only in another unit cannot write it', async () => {
+      const app = await project();
+      await app.topic('only_coarse', version(false, 'PII'), [coarse(1)]);
+      await app.topic('only_fine', version(true, 'PII'));
+      const tables = await Promise.all([app.ddl('only_coarse', '--bounded'), app.ddl('only_fine')]);
+      const write = (insert) =>
+        world.flink.sql([...tables, `INSERT INTO only_fine ${insert}`], app.withKeys());
+      await expect(write('SELECT * FROM only_coarse')).rejects.toThrow(
+        /VALUE_INVALID: at: .*would misread it/,
+      );
+      await expect(write("(id, price) SELECT 1, tagseal_seal(12.34, 'PII')")).rejects.toThrow(
+        /VALUE_INVALID: price: .*sealed as decimal-2/,
+      );
+    });
+
     test('an INSERT that was printed for the old units does not seal under the new version', async () => {
       const app = await project();
       await app.topic('old_in', version(false, 'PII'), [coarse(1)]);
@@ -168,6 +183,9 @@ export function unitsSuite() {
       await roundTrip(`ROW('text', 1234, ARRAY[ROW(${numbers})])`, `ROW<a STRING, b INT, c ARRAY<${wide}>>`),
     ).toEqual([{ v: { a: 'text', b: 1234, c: [Object.fromEntries(numbers.map((n) => [`n${n}`, n]))] } }]);
     await expect(roundTrip("ROW('text', 1234)", 'ROW<a STRING>')).rejects.toThrow(/2 fields without names/);
+    await expect(roundTrip('CAST(ROW(1, 2) AS ROW<a INT, b INT>)', 'ROW<A INT, b INT>')).rejects.toThrow(
+      /another case/,
+    );
     await expect(roundTrip('CAST(ROW(1) AS ROW<x INT>)', 'ROW<a INT>')).rejects.toThrow(
       /none of the fields \[a]/,
     );

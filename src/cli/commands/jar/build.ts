@@ -40,9 +40,12 @@ function checkDestination(out: string): void {
       `--out: cannot write in ${dirname(out)} (${(error as NodeJS.ErrnoException).code}).`,
     );
   }
-  if (/[\\/]$/.test(out) || statSync(out, { throwIfNoEntry: false })?.isFile() === false) {
+  const existing = statSync(out, { throwIfNoEntry: false });
+  if (/^-$|[\\/]$/.test(out) || existing?.isFile() === false) {
     throw new UsageError(`--out must name a file, and ${out} is not one.`);
   }
+  if (existing && existing.size > 0 && !out.endsWith('.jar'))
+    throw new UsageError(`--out: ${out} exists, and only a file whose name ends in .jar is replaced.`);
 }
 
 /** The draft's name does not end in .jar, so that a Flink that starts meanwhile does not load it. */

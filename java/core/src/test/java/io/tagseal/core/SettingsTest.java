@@ -95,6 +95,9 @@ class SettingsTest {
     assertInvalid("cache.keyTtl: expected a duration", "cache: { keyTtl: soon }");
     assertInvalid("NOT_SET_ANYWHERE is not set", STORE + "keks: { test: '${env:NOT_SET_ANYWHERE}' }");
     assertInvalid("not valid YAML (line 1)", "a: " + SECRET + ": [");
+    assertInvalid("line 2: expected a name", STORE + "keks: { test: { uri: 'local-kms://a', secret:" + SECRET + " } }");
+    assertInvalid("line 1: expected a name", "keyStore: { type: postgres, password: 😀," + SECRET + " }");
+    assertInvalid("cache.keyTtl: expected a duration", "{\n\t\"kms\": { aws: },\n\t\"cache\": { \"keyTtl\": \"soon\" }\n}");
   }
 
   @ParameterizedTest

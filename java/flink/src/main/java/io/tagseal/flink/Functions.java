@@ -19,6 +19,7 @@ public final class Functions {
       Map.entry("tagseal_open_row", OpenRow::new),
       Map.entry("tagseal_try_open_row", TryOpenRow::new),
       Map.entry("tagseal_seal_row", SealRow::new),
+      Map.entry("tagseal_by_name", ByName::new),
       Map.entry("tagseal_fpe_encrypt", FpeEncrypt::new),
       Map.entry("tagseal_fpe_encrypt_each", FpeEncryptEach::new),
       Map.entry("tagseal_fpe_decrypt", FpeDecrypt::new),
@@ -126,6 +127,12 @@ public final class Functions {
   public static final class FpeDecryptEach extends SealedFunction {
     public FpeDecryptEach() {
       super(Action.FPE_DECRYPT, Reach.EACH);
+    }
+  }
+
+  public static final class ByName extends SealedFunction {
+    public ByName() {
+      super(Action.BY_NAME, Reach.VALUE);
     }
   }
 }

@@ -48,6 +48,7 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
   private static final ConfigOption<List<String>> UNITS = ConfigOptions.key("units").stringType().asList().defaultValues();
   private static final ConfigOption<ConfluentFields> CONFLUENT =
       ConfigOptions.key("confluent").enumType(ConfluentFields.class).defaultValue(ConfluentFields.CIPHERTEXT);
+  private static final ConfigOption<Boolean> SEAL_ONCE = ConfigOptions.key("seal-once").booleanType().defaultValue(false);
   private static final ConfigOption<Boolean> IGNORE_HEADERS = ConfigOptions.key("ignore-headers").booleanType().defaultValue(false);
 
   @Override
@@ -63,7 +64,8 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
   @Override
   public Set<ConfigOption<?>> optionalOptions() {
     return Set.of(
-        URL, CONFIG, SUBJECT, MESSAGE_TYPE, SKIP_OTHERS, SEALED, CLEAR_TAGS, PAYLOAD, UNWRITABLE, UNITS, CONFLUENT, IGNORE_HEADERS);
+        URL, CONFIG, SUBJECT, MESSAGE_TYPE, SKIP_OTHERS, SEALED, CLEAR_TAGS, PAYLOAD, UNWRITABLE, UNITS, CONFLUENT, IGNORE_HEADERS,
+        SEAL_ONCE);
   }
 
   @Override
@@ -125,6 +127,7 @@ public final class TagsealFormatFactory implements DeserializationFormatFactory,
         unitsIn(given.get(UNITS)),
         given.get(CONFLUENT),
         given.get(IGNORE_HEADERS),
+        given.get(SEAL_ONCE),
         hasKeyFormat || !table.containsKey("key.format") ? List.of() : keyColumns(context));
   }
 

@@ -239,7 +239,7 @@ class FormatTest {
   private FormatOptions options() throws IOException {
     String config = Support.project(dir, SETTINGS).toString();
     return new FormatOptions(null, config, new Topics("t", null), false, subject, null, false, sealed, List.of(), false, unwritable,
-        Map.of(), ConfluentFields.CIPHERTEXT, false, List.of());
+        Map.of(), ConfluentFields.CIPHERTEXT, false, false, List.of());
   }
 
   private RecordWriter writer(String columns) throws IOException {

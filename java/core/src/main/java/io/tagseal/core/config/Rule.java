@@ -61,6 +61,10 @@ public record Rule(
     return new Rule(tag, topics, keks, otherDomain, deterministic, normalize, ownerTag, tenantTag, keyId, whole);
   }
 
+  public Rule pinnedTo(String id) {
+    return new Rule(tag, topics, keks, domain, deterministic, normalize, ownerTag, tenantTag, id, whole);
+  }
+
   public String mode() {
     return deterministic ? "deterministic" : "random";
   }

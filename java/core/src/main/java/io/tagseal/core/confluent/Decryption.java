@@ -17,9 +17,13 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.function.Supplier;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Undoes Confluent's rules on the records of one schema. Not thread-safe. */
 public final class Decryption {
+  private static final Logger LOG = LoggerFactory.getLogger(Decryption.class);
+
   /** A selected value that stayed as it was, and why. {@code failure} is null for one that is in clear. */
   private record Left(EncryptRule rule, TagsealException failure) {}
 
@@ -29,6 +33,7 @@ public final class Decryption {
   private final Supplier<Deks> keys;
   private final boolean mayHaveDecimals;
   private Deks deks;
+  private boolean hasWarned;
 
   /** {@code keys} is asked only once a record needs a key. */
   public Decryption(RegisteredSchema schema, BodyReader reader, Supplier<Deks> keys) {
@@ -91,6 +96,8 @@ public final class Decryption {
       if (failure == null && !acceptsClear && !coversPayload()) throw slot.locate(inClear());
       if (failure == null) continue;
       if (!isTrying || failure.code() != KEY_DENIED) throw slot.locate(failure);
+      if (!hasWarned) LOG.warn("Going on without some values. {}", failure.getMessage());
+      hasWarned = true;
       slot.set(null);
     }
     return record;

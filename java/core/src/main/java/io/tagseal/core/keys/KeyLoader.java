@@ -63,6 +63,14 @@ final class KeyLoader {
     return Retries.during(STORE_UNAVAILABLE, () -> store().newest(domain, owner));
   }
 
+  /** Version 1 of a domain, live or destroyed. */
+  StoredKey first(String domain) {
+    StoredKey key = Retries.during(STORE_UNAVAILABLE, () -> store().first(domain));
+    if (key != null && key.version() == 1) return key;
+    throw KEY_NOT_FOUND.error("The domain '" + domain + "' has no key of version 1, and the jar creates none."
+        + " Is this the writers' key store? If the domain is new, run tagseal keys ensure.");
+  }
+
   /** The raw key, by the first wrap that a configured KEK with an eligible name opens. Only its own open a tenant's. */
   Raw unwrap(StoredKey key, Predicate<String> isEligible) {
     Map<String, String> context = Map.of("tagseal:domain", key.domain());

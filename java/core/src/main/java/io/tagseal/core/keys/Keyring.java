@@ -7,6 +7,7 @@ import static io.tagseal.core.TagsealException.Code.KEY_DESTROYED;
 import static io.tagseal.core.TagsealException.Code.KEY_NOT_FOUND;
 import static io.tagseal.core.TagsealException.Code.TENANT_UNAVAILABLE;
 import static io.tagseal.core.TagsealException.Code.TENANT_UNKNOWN;
+import static io.tagseal.core.TagsealException.Code.UNPROTECTED_TAG;
 import static io.tagseal.core.TagsealException.Code.VALUE_INVALID;
 
 import io.tagseal.core.TagsealException;
@@ -45,6 +46,7 @@ public final class Keyring {
   private final Leases<String, Unwrapped> keys;
   private final Leases<String, Unwrapped> roots;
   private final Leases<Line, StoredKey> newest;
+  private final Leases<String, String> firstIds;
   private final Leases<String, String> tenantIds;
   private final Leases<String, Boolean> logged;
   private final Map<String, StoredKey> newestSeen = new ConcurrentHashMap<>();
@@ -60,6 +62,7 @@ public final class Keyring {
     keys = new Leases<>(ttlMs, capacity);
     roots = new Leases<>(ttlMs, capacity);
     newest = new Leases<>(ttlMs, capacity);
+    firstIds = new Leases<>(ttlMs, DOMAIN_KEYS);
     tenantIds = new Leases<>(ttlMs, capacity);
     logged = new Leases<>(ttlMs, DOMAIN_KEYS);
   }
@@ -100,12 +103,13 @@ public final class Keyring {
 
   /**
    * Whether an error of {@link #open} means that the value is withheld from this reader, which may go on without it.
-   * It never holds for an outage of ours. For a tenant's value, the log says why, once in each TTL or so.
+   * It never holds for an outage of ours. Unless the key is destroyed, the log says why, once in each TTL or so.
    */
   public boolean isWithheld(TagsealException error) {
-    if (error.code() != TENANT_UNAVAILABLE) return error.code() == KEY_DENIED || error.code() == KEY_DESTROYED;
-    return loader.tenants().mayBePassedOver() && logged.get(error.getMessage(), () -> {
-      LOG.warn("Going on without a tenant's values. {}", error.getMessage());
+    if (error.code() == KEY_DESTROYED) return true;
+    boolean isWithheld = error.code() == KEY_DENIED || error.code() == TENANT_UNAVAILABLE && loader.tenants().mayBePassedOver();
+    return isWithheld && logged.get(error.getMessage(), () -> {
+      LOG.warn("Going on without some values. {}", error.getMessage());
       return true;
     });
   }
@@ -118,6 +122,14 @@ public final class Keyring {
   /** The cipher of this name in the setting {@code fpe}. Ask again for each use, since a key can be revoked. */
   public Ff1 cipher(String name) {
     return ciphers.named(name);
+  }
+
+  /** The rule under its pinned key, or else version 1, as Node seals a message key: a rotation must not change one. */
+  public Rule forMessageKeys(Rule rule) {
+    if (!rule.deterministic() || !rule.scopeTags().isEmpty()) {
+      throw UNPROTECTED_TAG.error("A message key needs a deterministic rule with no owner or tenant.").about(rule.tag());
+    }
+    return rule.keyId() != null ? rule : rule.pinnedTo(firstIds.get(rule.domain(), () -> loader.first(rule.domain()).id()));
   }
 
   /** For a rule with no {@code tenantTag}. */

@@ -2,7 +2,6 @@ package io.tagseal.core.keys;
 
 import static io.tagseal.core.TagsealException.Code.KEY_CONFLICT;
 import static io.tagseal.core.TagsealException.Code.KEY_DESTROYED;
-import static io.tagseal.core.TagsealException.Code.KEY_NOT_FOUND;
 
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.fpe.CipherSettings;
@@ -45,13 +44,9 @@ final class NamedCiphers {
   }
 
   private StoredKey keyOf(CipherSettings cipher) {
-    StoredKey key = loader.newest(cipher.domain(), "");
-    if (key == null) {
-      throw KEY_NOT_FOUND.error("The domain '" + cipher.domain() + "' has no key, and the jar creates none."
-          + " Is this the writers' key store? If the cipher is new, run tagseal keys ensure.");
-    }
+    StoredKey key = loader.first(cipher.domain());
     String which = "The key " + key.id() + " of '" + cipher.domain() + "'";
-    if (key.version() != 1 || !key.mode().equals("deterministic") || !key.domain().equals(cipher.domain())) {
+    if (!key.mode().equals("deterministic") || !key.domain().equals(cipher.domain())) {
       throw KEY_CONFLICT.error(which + " is no cipher's, which has one deterministic key and is never rotated.");
     }
     if (key.isDestroyed()) throw KEY_DESTROYED.error(which + " is destroyed.");

@@ -15,6 +15,7 @@ public record KnownSchema(ParsedSchema parsed, List<TagPattern> metadata, Map<St
     return Stream.concat(metadata.stream(), setting.stream()).toList();
   }
 
+  /** Whether it asks for ciphertext anywhere, with the scope's tags. */
   public boolean protectsAnything(WriteScope scope) {
     return scope.hasPayload() || !scope.sealedPaths().isEmpty() || Position.allFrom(List.of(root(scope.patterns()))).stream()
         .anyMatch(each -> each.node().isAnnotated() || !scope.sensitive(each.tags()).isEmpty());
@@ -22,6 +23,14 @@ public record KnownSchema(ParsedSchema parsed, List<TagPattern> metadata, Map<St
 
   List<Position> roots() {
     return Position.roots(parsed, metadata);
+  }
+
+  /** Whether the record's field of this name, or the whole value if it has no fields, holds anything with a sensitive tag. */
+  public boolean isSensitive(String field, WriteScope scope) {
+    Position root = root(scope.patterns());
+    Position start = parsed.isRecord() ? root.member(field) : root;
+    return start != null && Stream.concat(Stream.of(root), Position.allFrom(List.of(start)).stream())
+        .anyMatch(each -> !scope.sensitive(each.tags()).isEmpty());
   }
 
   Position root(List<TagPattern> setting) {

@@ -77,7 +77,7 @@ public final class ProtoWriter {
     try {
       step.admit(field.type().zero());
     } catch (TagsealException error) {
-      throw error.about("NULL stands for zero or empty text in a field without presence");
+      throw error.about("NULL stands for zero or empty text in a field without presence. Select that with COALESCE");
     }
   }
 

@@ -72,11 +72,6 @@ public final class BodyWriter {
         : new JsonWriter((JsonSchema) schema.parsed(), plan)::write;
   }
 
-  /** Whether the schema, with the scope's tags, asks for ciphertext anywhere. */
-  public boolean protectsAnything(WriteScope scope) {
-    return schema.protectsAnything(scope);
-  }
-
   /** An older version that cannot be parsed stops writes only if it might protect something. */
   private Stream<KnownSchema> comparable(RegisteredSchema older) {
     try {

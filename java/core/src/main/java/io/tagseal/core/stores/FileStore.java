@@ -40,9 +40,18 @@ final class FileStore implements KeyStore {
 
   @Override
   public StoredKey newest(String domain, String owner) {
+    return newestUpTo(Integer.MAX_VALUE, domain, owner);
+  }
+
+  @Override
+  public StoredKey first(String domain) {
+    return newestUpTo(1, domain, "");
+  }
+
+  private StoredKey newestUpTo(int lastVersion, String domain, String owner) {
     Path claims = dir.resolve("claims");
     if (Files.notExists(claims)) {
-      List<StoredKey> line = unclaimed(domain, owner);
+      List<StoredKey> line = unclaimed(domain, owner).stream().filter(key -> key.version() <= lastVersion).toList();
       // A writer may have begun meanwhile, and then some of those files are mere candidates.
       if (Files.notExists(claims)) return onlyNewest(line);
     }
@@ -50,6 +59,7 @@ final class FileStore implements KeyStore {
     int version = namesIn(folder).stream()
         .filter(name -> name.matches("[1-9]\\d{0,8}"))
         .mapToInt(Integer::parseInt)
+        .filter(claimed -> claimed <= lastVersion)
         .max()
         .orElse(0);
     if (version == 0) return null;

@@ -45,6 +45,11 @@ final class KafkaLedger {
     return ids == null ? null : byId.get(ids.lastEntry().getValue());
   }
 
+  Entry first(Line line) {
+    NavigableMap<Long, String> ids = idsByVersion.get(line);
+    return ids == null || !ids.containsKey(1L) ? null : byId.get(ids.get(1L));
+  }
+
   Message lastClaim() {
     return lastClaim;
   }

@@ -47,8 +47,17 @@ final class KafkaStore implements KeyStore {
 
   @Override
   public StoredKey newest(String domain, String owner) {
+    return forSealing(ledger -> ledger.newest(new KafkaLedger.Line(domain, owner)));
+  }
+
+  @Override
+  public StoredKey first(String domain) {
+    return forSealing(ledger -> ledger.first(new KafkaLedger.Line(domain, "")));
+  }
+
+  private StoredKey forSealing(Function<KafkaLedger, Entry> lookUp) {
     return whenCaughtUp(() -> {
-      StoredKey key = find(ledger -> ledger.newest(new KafkaLedger.Line(domain, owner)));
+      StoredKey key = find(lookUp);
       // Nothing more may be sealed under a key that other readers perhaps cannot get.
       if (mirror.damage() != null) throw KEY_CONFLICT.error(mirror.damage());
       return key;

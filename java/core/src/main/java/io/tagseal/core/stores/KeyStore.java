@@ -9,6 +9,9 @@ public interface KeyStore {
   /** {@code owner} is blinded, or empty for the domain's own keys. */
   StoredKey newest(String domain, String owner);
 
+  /** Version 1 of a domain's own keys. */
+  StoredKey first(String domain);
+
   default void close() {}
 
   /** {@code kafka} is the section of that name, which serves a Kafka store that names no brokers. */

@@ -70,9 +70,11 @@ public final class PostgresLogin {
   /** As in Node, TLS checks the server's certificate and name unless it is told not to. */
   private void setTls(Section ssl, Map<String, String> parts) {
     String mode = parts.getOrDefault("sslmode", parts.containsKey("sslrootcert") ? "require" : "disable");
-    boolean isOn = ssl.hasMembers() || ssl.flag() || !mode.equals("disable") || "true".equals(parts.get("ssl"));
+    boolean isOn = ssl.hasMembers() || ssl.flag() || !mode.equals("disable") || !parts.getOrDefault("ssl", "").matches("0|false|")
+        || parts.containsKey("sslcert") && !parts.containsKey("sslmode");
     Section verifies = ssl.hasMembers() ? ssl.only("ca", "cert", "key", "rejectUnauthorized").get("rejectUnauthorized") : null;
-    boolean isUnchecked = mode.equals("no-verify") || verifies != null && verifies.isPresent() && !verifies.flag();
+    boolean isUnchecked = parts.getOrDefault("sslmode", parts.getOrDefault("ssl", "")).equals("no-verify")
+        || verifies != null && verifies.isPresent() && !verifies.flag();
     properties.put("sslmode", !isOn ? "disable" : isUnchecked ? "require" : "verify-full");
     if (!isOn || isUnchecked) return;
     SSLContext own = ssl.hasMembers() ? Tls.of(ssl.get("ca"), ssl.get("cert"), ssl.get("key")) : null;

@@ -38,7 +38,16 @@ final class PostgresStore implements KeyStore {
 
   @Override
   public StoredKey newest(String domain, String owner) {
-    StoredKey key = find("domain = ? AND owner = ? ORDER BY version DESC LIMIT 1", domain, owner);
+    return inLine(domain, owner, "ORDER BY version DESC LIMIT 1");
+  }
+
+  @Override
+  public StoredKey first(String domain) {
+    return inLine(domain, "", "AND version = 1");
+  }
+
+  private StoredKey inLine(String domain, String owner, String choice) {
+    StoredKey key = find("domain = ? AND owner = ? " + choice, domain, owner);
     if (key == null || key.domain().equals(domain) && key.owner().equals(owner)) return key;
     throw STORE_UNAVAILABLE.error("The key " + key.id() + " in " + table + " does not match its row.");
   }

@@ -21,9 +21,8 @@ public final class ReaderUnits {
     this.versions = versions;
   }
 
-  /** Converts the records of one schema in place, and marks the sealed values that would need it. */
-  public UnaryOperator<Object> from(RegisteredSchema writer) {
-    List<Counted> places = DeclaredUnits.of(writer);
+  /** For the records of the schema that has these places: converts clear values in place, and marks sealed ones. */
+  public UnaryOperator<Object> from(List<Counted> places) {
     boolean needsVersions = places.stream().anyMatch(place -> place.isSealed() && !stated.containsKey(place.path()));
     List<List<Counted>> live = needsVersions ? versions.get().stream().map(DeclaredUnits::of).toList() : List.of();
     var conversions = new ArrayList<Conversion>();

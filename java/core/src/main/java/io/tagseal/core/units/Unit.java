@@ -33,6 +33,11 @@ public record Unit(String name, Measure measure, BigDecimal size) {
     return new Unit(name, measure, BigDecimal.valueOf(1, DIGITS.get(ending)));
   }
 
+  /** {@code digits} of a second are 3, 6 or 9. */
+  public static Unit ofTimestamp(int digits) {
+    return named("timestamp-" + (digits == 3 ? "millis" : digits == 6 ? "micros" : "nanos"));
+  }
+
   /** Whether every count in {@code other} is a whole count in this unit. */
   boolean holdsAllOf(Unit other) {
     return measure == other.measure && size.compareTo(other.size) <= 0;

@@ -10,6 +10,11 @@ import java.util.function.UnaryOperator;
 public final class WriterUnits {
   /** For the places that are not stated: the units of the first version that had them. */
   private final Map<List<String>, Unit> firstSeen = new HashMap<>();
+  private final SealedUnits inJob;
+
+  public WriterUnits(SealedUnits inJob) {
+    this.inJob = inJob;
+  }
 
   /**
    * Converts clear values to the schema's units in place, and refuses a sealed value that is in others.
@@ -26,6 +31,10 @@ public final class WriterUnits {
     return record -> {
       Object value = record;
       for (Conversion conversion : conversions) value = conversion.inRecord(value);
+      for (Counted place : places) {
+        Unit wrong = place.isSealed() ? inJob.wrongFor(place) : null;
+        if (wrong != null) value = new Conversion(place, wrong, place.unit()).inRecord(value);
+      }
       return Marked.removedFrom(value, places);
     };
   }

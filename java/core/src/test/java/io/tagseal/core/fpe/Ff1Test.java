@@ -91,7 +91,7 @@ class Ff1Test {
     assertFails(KEY_NOT_FOUND, "keys ensure", () -> keys.cipher("fresh"));
     assertFails(CONFIG_INVALID, "no cipher of that name", () -> keys.cipher(SECRET));
     store(keyOf("astral").put("version", 2));
-    assertFails(KEY_CONFLICT, "never rotated", () -> keys.cipher("astral"));
+    assertFails(KEY_NOT_FOUND, "no key of version 1", () -> keys.cipher("astral"));
     Envelope underItsKey = Envelope.parse("Sealed1D" + keyOf("hexadecimal").get("id").asText() + "A".repeat(24));
     assertFails(DECRYPT_FAILED, "not of the kind", () -> keys.open(underItsKey));
   }

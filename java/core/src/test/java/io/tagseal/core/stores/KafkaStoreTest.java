@@ -108,6 +108,8 @@ class KafkaStoreTest {
     assertNull(store.newest("D", "an owner"));
     log.write(C, 3, 1, false);
     assertEquals(C, store.newest("D", "").id());
+    assertEquals(A, store.first("D").id());
+    assertNull(store.first("E"));
     log.write(A, 1, 2, true);
     assertTrue(store.get(A).isDestroyed());
   }

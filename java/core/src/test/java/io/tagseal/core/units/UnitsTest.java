@@ -31,11 +31,11 @@ class UnitsTest {
       """)
   void convertsClearAndSealedValuesAlike(String type, String path, String written, String wanted) {
     var units = new ReaderUnits(Map.of(path, Unit.named("time-micros")), List::of);
-    Object clear = units.from(schema("{'name':'a','type':" + type + "}")).apply(plain("{'a':" + written + "}"));
+    Object clear = units.from(placesIn("{'name':'a','type':" + type + "}")).apply(plain("{'a':" + written + "}"));
     assertEquals(plain("{'a':" + wanted + "}"), clear);
 
     String annotation = Json.text(expanded("{'type':" + type + "}"));
-    var record = (Map<?, ?>) units.from(schema("{'name':'a','type':'string','tagseal:type':" + annotation + "}"))
+    var record = (Map<?, ?>) units.from(placesIn("{'name':'a','type':'string','tagseal:type':" + annotation + "}"))
         .apply(plain("{'a':'" + SEALED + "'}"));
     Marked marked = Marked.parse(record.get("a"));
     assertEquals(SEALED, marked == null ? record.get("a") : marked.sealed());
@@ -47,22 +47,22 @@ class UnitsTest {
     String fields = "{'name':'a','type':{'type':'fixed','name':'Money','size':8,'logicalType':'decimal','scale':2}},"
         + "{'name':'b','type':'Money'},{'name':'c','type':'n.Money'}";
     assertEquals(List.of("a decimal-2", "b decimal-2", "c decimal-2"),
-        DeclaredUnits.of(schema(fields)).stream().map(each -> each.path() + " " + each.unit().name()).toList());
+        placesIn(fields).stream().map(each -> each.path() + " " + each.unit().name()).toList());
   }
 
   @Test
   void refusesWhatItCannotConvert() {
-    RegisteredSchema chain = schema("{'name':'a','type':MS},{'name':'next','type':['null','R']}");
+    List<Counted> chain = placesIn("{'name':'a','type':MS},{'name':'next','type':['null','R']}");
     Object record = plain("{'a':2}");
     assertEquals(plain("{'a':2}"), reading("time-millis").from(chain).apply(record));
     assertFails(Code.SCHEMA_INVALID, "recursive", () -> reading("time-micros").from(chain));
     assertFails(Code.VALUE_INVALID, "a: the value is a time-millis",
-        () -> reading("date").from(schema("{'name':'a','type':MS}")).apply(record));
+        () -> reading("date").from(placesIn("{'name':'a','type':MS}")).apply(record));
   }
 
   @Test
   void aWriterKeepsTheUnitsThatItStartedWith() {
-    var units = new WriterUnits();
+    var units = new WriterUnits(new SealedUnits());
     String field = "{'name':'a','type':'string','tagseal:type':" + Json.text(expanded("{'type':MS}")) + "}";
     Object record = plain("{'a':'" + SEALED + "'}");
     assertEquals(plain("{'a':'" + SEALED + "'}"), units.to(schema(field), Map.of()).apply(record));
@@ -72,6 +72,10 @@ class UnitsTest {
 
   private static ReaderUnits reading(String unit) {
     return new ReaderUnits(Map.of("a", Unit.named(unit)), List::of);
+  }
+
+  private static List<Counted> placesIn(String fields) {
+    return DeclaredUnits.of(schema(fields));
   }
 
   private static RegisteredSchema schema(String fields) {

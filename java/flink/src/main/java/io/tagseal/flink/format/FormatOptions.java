@@ -28,6 +28,7 @@ public record FormatOptions(
     Map<String, String> units,
     ConfluentFields confluent,
     boolean ignoresHeaders,
+    boolean sealsOnce,
     List<String> clearKeyColumns)
     implements Serializable {
 

@@ -7,6 +7,8 @@ import io.tagseal.core.confluent.Decryption;
 import io.tagseal.core.records.BodyReader;
 import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.sealed.Envelope;
+import io.tagseal.core.units.Counted;
+import io.tagseal.core.units.DeclaredUnits;
 import io.tagseal.core.units.ReaderUnits;
 import java.util.Arrays;
 import java.util.List;
@@ -30,7 +32,9 @@ final class RecordDecoder {
     wanted = options.confluent();
     reader = new BodyReader(schema, options.messageType());
     decryption = new Decryption(schema, reader, surroundings::deks);
-    toTableUnits = new ReaderUnits(options.statedUnits(reader.isRecord()), this::versions).from(schema);
+    List<Counted> counted = DeclaredUnits.of(schema);
+    surroundings.job().units().noteRead(counted);
+    toTableUnits = new ReaderUnits(options.statedUnits(reader.isRecord()), this::versions).from(counted);
     toColumnNames = switch (schema.type()) {
       case "PROTOBUF" -> new ProtobufVersions(reader.tree(), options.messageType() != null, columns, this::versions);
       case "AVRO" -> RenamedFields.inAvro(columns, reader.tree(), this::versions);
@@ -53,7 +57,7 @@ final class RecordDecoder {
   Object decode(byte[] message, int afterId) {
     int start = reader.bodyStart(message, afterId);
     boolean hasPayload = decryption.coversPayload() || Envelope.startsSealed(message, start);
-    if (hasPayload || opensFields) surroundings.exposure().noteOpening();
+    if (hasPayload || opensFields) surroundings.job().noteOpening();
     Object record = hasPayload
         ? reader.read(openPayload(Arrays.copyOfRange(message, start, message.length)), 0)
         : reader.read(message, start);

@@ -17,6 +17,7 @@ import io.tagseal.core.sealed.Envelope;
 import io.tagseal.core.units.WriterUnits;
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Function;
 import java.util.function.UnaryOperator;
 
@@ -33,6 +34,8 @@ final class RecordEncoder {
   /** Null if there is none, or one of Confluent's goes before it. */
   private final Rule payloadRule;
   private final boolean isUnprotected;
+  /** The tagged columns that a payload would cover in the value, and that the message key has too. */
+  private final List<String> uncoveredKeyColumns;
 
   RecordEncoder(RegisteredSchema schema, List<RegisteredSchema> older, FormatOptions options, Surroundings surroundings,
       Rule configuredPayloadRule, WriterUnits units) {
@@ -52,7 +55,10 @@ final class RecordEncoder {
         ? writer.under(scope, older)
         : encryption.under(writer, new BodyReader(schema, options.messageType()), scope, older, this::checkBeforeEncrypting);
     body = encode.compose(checkingTenants(writer, scope));
-    isUnprotected = !options.isKey() && encryption.isIdle() && !writer.protectsAnything(scope);
+    isUnprotected = !options.isKey() && encryption.isIdle() && !writer.schema().protectsAnything(scope);
+    uncoveredKeyColumns = options.clearKeyColumns().stream()
+        .filter(column -> (hasEncryptedPayload || payloadRule != null) && writer.schema().isSensitive(column, scope))
+        .toList();
   }
 
   boolean isRecord() {
@@ -64,7 +70,13 @@ final class RecordEncoder {
   }
 
   byte[] encode(Object value) {
-    if (isUnprotected) surroundings.exposure().noteUnprotectedWrite(options.subject());
+    if (isUnprotected) surroundings.job().noteUnprotectedWrite(options.subject());
+    if (options.sealsOnce() && surroundings.job().hasSealedTwice()) {
+      throw VALUE_INVALID.error("This job has sealed a value that was sealed already, so readers would get ciphertext in its"
+          + " place. Select from the view that opens it, and print that view again if its field is newly protected."
+          + " To seal twice on purpose, drop the option tagseal.seal-once.");
+    }
+    for (String column : uncoveredKeyColumns) refuseClearKey(column, isRecord ? ((Map<?, ?>) value).get(column) : value);
     byte[] bytes = body.apply(toSchemaUnits.apply(value));
     if (payloadRule != null) {
       bytes = surroundings.keys("The record's whole payload is to be sealed").seal(payloadRule, bytes, 0, null).bytes();
@@ -89,6 +101,12 @@ final class RecordEncoder {
     Settings settings = surroundings.settings();
     if (settings == null || !settings.get("keyStore").isPresent()) return UnaryOperator.identity();
     return new TenantCheck(writer.schema(), scope, surroundings.keys("Tenants' values are to be checked")::tenantOf)::checked;
+  }
+
+  private static void refuseClearKey(String column, Object value) {
+    if (value == null || Envelope.isWellFormed(value)) return;
+    throw UNPROTECTED_TAG.error("This field is tagged, and the message key would hold it in clear, outside the payload."
+        + " Seal it, or choose other key columns.").within(column);
   }
 
   private void checkBeforeEncrypting(Slot slot) {

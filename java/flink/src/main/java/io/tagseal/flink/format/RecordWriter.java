@@ -58,7 +58,7 @@ public final class RecordWriter implements SerializationSchema<RowData> {
           + " rule for its topic. " + ConfigFile.HOW_TO_NAME);
     }
     olderVersions = new OlderVersions(surroundings.registry(), options.subject());
-    units = new WriterUnits();
+    units = new WriterUnits(surroundings.job().units());
     encoder = null;
   }
 

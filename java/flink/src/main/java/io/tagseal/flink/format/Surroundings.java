@@ -15,7 +15,7 @@ import io.tagseal.core.registry.RegisteredSchema;
 import io.tagseal.core.registry.Registry;
 import io.tagseal.core.registry.RestRegistry;
 import io.tagseal.flink.ConfigFile;
-import io.tagseal.flink.Exposure;
+import io.tagseal.flink.RunningJob;
 import java.lang.ref.Cleaner;
 import java.nio.file.Path;
 import java.util.List;
@@ -31,7 +31,7 @@ final class Surroundings {
   /** Null without a configuration. Having it touches no store or KMS. */
   private final Keyring keys;
   private final Registry registry;
-  private final Exposure exposure;
+  private final RunningJob job;
   private Deks deks;
 
   /** {@code metrics} may be null outside a job. */
@@ -45,15 +45,15 @@ final class Surroundings {
     if (keys != null) CLEANER.register(this, keys::release);
     // A table's own URL never gets the configuration's credentials.
     registry = options.url() != null ? new RestRegistry(options.url()) : Registry.of(settings().get("registry"));
-    exposure = Exposure.ofJob(metrics);
+    job = RunningJob.of(metrics);
   }
 
   Registry registry() {
     return registry;
   }
 
-  Exposure exposure() {
-    return exposure;
+  RunningJob job() {
+    return job;
   }
 
   /** Null without a configuration. */

@@ -2,6 +2,7 @@ package io.tagseal.flink.sql;
 
 import io.tagseal.core.TagsealException;
 import io.tagseal.core.keys.Keyring;
+import io.tagseal.flink.RunningJob;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -33,7 +34,7 @@ record Rewrite(LogicalType result, Step step) implements Serializable {
    * A step must not name a class of the core in its signature: the jar relocates those,
    * and a serialized lambda would then no longer match the signature that the compiler kept as text.
    */
-  record Call(Keyring keys, List<Object> extras) {}
+  record Call(Keyring keys, RunningJob job, List<Object> extras) {}
 
   interface Step extends Serializable {
     /** {@code value} is Flink's internal data, and not null. */
@@ -86,7 +87,7 @@ record Rewrite(LogicalType result, Step step) implements Serializable {
     return inField((RowType) type, index, follow(((RowType) type).getTypeAt(index), rest, path, leaf));
   }
 
-  private static Rewrite each(LogicalType type, Function<LogicalType, Rewrite> ofElement) {
+  static Rewrite each(LogicalType type, Function<LogicalType, Rewrite> ofElement) {
     if (type instanceof ArrayType array) {
       Rewrite inner = ofElement.apply(array.getElementType());
       return new Rewrite(new ArrayType(inner.result), (value, call) -> {

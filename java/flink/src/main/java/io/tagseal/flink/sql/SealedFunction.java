@@ -5,7 +5,8 @@ import static org.apache.flink.table.types.utils.TypeConversions.fromLogicalToDa
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.keys.Keyring;
 import io.tagseal.flink.ConfigFile;
-import io.tagseal.flink.Exposure;
+import io.tagseal.flink.RunningJob;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -33,7 +34,7 @@ import org.apache.flink.table.types.utils.DataTypeUtils;
 public abstract class SealedFunction extends ScalarFunction implements SpecializedFunction, Cloneable {
   private static final long serialVersionUID = 1;
 
-  protected enum Action { OPEN, TRY_OPEN, SEAL, FPE_ENCRYPT, FPE_DECRYPT }
+  protected enum Action { OPEN, TRY_OPEN, SEAL, FPE_ENCRYPT, FPE_DECRYPT, BY_NAME }
 
   protected enum Reach { VALUE, EACH, FIELDS, ROW }
 
@@ -42,7 +43,10 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
   private Rewrite rewrite;
   private List<LogicalType> extraTypes;
   private List<String> tags;
+  /** The types of the values that the call seals. */
+  private List<LogicalType> sealedTypes;
   private String configPath;
+  private transient RunningJob job;
   private transient Keyring keys;
 
   protected SealedFunction(Action action, Reach reach) {
@@ -54,14 +58,20 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
     var extras = new Object[extraTypes.size()];
     int first = arguments.length - extras.length;
     for (int i = 0; i < extras.length; i++) extras[i] = SqlValues.toPlain(arguments[first + i], extraTypes.get(i));
-    return rewrite.apply(arguments[0], new Rewrite.Call(keys, Arrays.asList(extras)));
+    return rewrite.apply(arguments[0], new Rewrite.Call(keys, job, Arrays.asList(extras)));
   }
 
   @Override
   public void open(FunctionContext context) {
+    if (action == Action.BY_NAME) return;
     keys = ConfigFile.acquireKeys(Settings.locate(configPath));
-    if (action == Action.SEAL) Ids.check(extraTypes, tags, keys.settings());
-    else if (action != Action.FPE_ENCRYPT) Exposure.ofJob(context.getMetricGroup()).noteOpening();
+    job = RunningJob.of(context.getMetricGroup());
+    if (action == Action.SEAL) {
+      Ids.check(extraTypes, tags, keys.settings());
+      sealedTypes.forEach(type -> Sealing.noteUnits(type, job.units()));
+    } else if (action != Action.FPE_ENCRYPT) {
+      job.noteOpening();
+    }
   }
 
   @Override
@@ -73,7 +83,7 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
   /** Random sealing differs each time, and a key that is there now may be gone at the next call. */
   @Override
   public boolean isDeterministic() {
-    return action == Action.OPEN || isFpe();
+    return action != Action.SEAL && action != Action.TRY_OPEN;
   }
 
   /** Folding would need keys in the planner, and would write plaintext into the plan. */
@@ -95,7 +105,8 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
     CallContext call = context.getCallContext();
     try {
       var copy = (SealedFunction) clone();
-      copy.rewrite = plan(call);
+      copy.sealedTypes = new ArrayList<>();
+      copy.rewrite = copy.plan(call);
       copy.configPath = context.getConfiguration().get(ConfigFile.OPTION);
       copy.extraTypes = extraTypes(call);
       copy.tags = tagsIn(call);
@@ -157,7 +168,9 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
   }
 
   private Rewrite leaf(LogicalType type, String how, CallContext call) {
+    if (action == Action.SEAL && sealedTypes != null) sealedTypes.add(type);
     if (action == Action.SEAL) return Sealing.plan(type, how);
+    if (action == Action.BY_NAME) return ByName.plan(type, call.getDataTypeFactory().createLogicalType(how));
     if (isFpe()) return Tokenizing.plan(type, how, action == Action.FPE_ENCRYPT, extraTypes(call));
     String typeText = how != null ? how : type.is(LogicalTypeFamily.BINARY_STRING) ? "BYTES" : "STRING";
     return Opening.plan(type, typeText, action == Action.TRY_OPEN, call.getDataTypeFactory());
@@ -170,6 +183,7 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
   /** The arguments, for messages. */
   private String usage() {
     if (isFpe()) return "text, 'cipher' [, tweak]";
+    if (action == Action.BY_NAME) return "value, 'SQL type'";
     boolean seals = action == Action.SEAL;
     return switch (reach) {
       case FIELDS -> seals ? "value, 'path', 'TAG', ... [, id or ROW(tenant, owner)]" : "value, 'path', 'SQL type', ...";
@@ -192,6 +206,7 @@ public abstract class SealedFunction extends ScalarFunction implements Specializ
     @Override
     public ArgumentCount getArgumentCount() {
       if (reach == Reach.FIELDS) return ConstantArgumentCount.from(3);
+      if (action == Action.BY_NAME) return ConstantArgumentCount.of(2);
       if (action == Action.SEAL) return ConstantArgumentCount.between(2, reach == Reach.ROW ? 5 : 4);
       return isFpe() ? ConstantArgumentCount.between(2, 3) : ConstantArgumentCount.between(1, 2);
     }

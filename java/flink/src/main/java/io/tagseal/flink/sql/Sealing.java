@@ -8,6 +8,9 @@ import io.tagseal.core.sealed.Cbor;
 import io.tagseal.core.sealed.Envelope;
 import io.tagseal.core.sealed.Json;
 import io.tagseal.core.sealed.Plain;
+import io.tagseal.core.units.Marked;
+import io.tagseal.core.units.SealedUnits;
+import io.tagseal.core.units.Unit;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -17,6 +20,7 @@ import org.apache.flink.table.types.logical.LogicalType;
 import org.apache.flink.table.types.logical.LogicalTypeRoot;
 import org.apache.flink.table.types.logical.VarBinaryType;
 import org.apache.flink.table.types.logical.VarCharType;
+import org.apache.flink.table.types.logical.utils.LogicalTypeChecks;
 
 /**
  * Seals one value under a tag's rule. A SQL type cannot say all that a declared type does, so the tag may come
@@ -24,7 +28,7 @@ import org.apache.flink.table.types.logical.VarCharType;
  * {@code text} for bytes whose ciphertext goes into a string field.
  */
 record Sealing(LogicalType from, String tag, Fit fit, int padTo, Set<String> optional,
-    boolean givesBytes) implements Rewrite.Step {
+    boolean givesBytes, boolean isMessageKey) implements Rewrite.Step {
 
   /** {@code tagText} is a tag, or JSON such as {@code {"tag":"PII","symbols":["A","B"]}}. */
   static Rewrite plan(LogicalType from, String tagText) {
@@ -32,8 +36,24 @@ record Sealing(LogicalType from, String tag, Fit fit, int padTo, Set<String> opt
     Fit fit = Fit.of(given);
     int padTo = fit.symbols().stream().mapToInt(symbol -> Cbor.encode(symbol).length).max().orElse(0);
     boolean givesBytes = from.is(LogicalTypeRoot.VARBINARY) && !given.path("text").asBoolean();
-    var step = new Sealing(from, given.path("tag").asText(), fit, padTo, texts(given.path("optional")), givesBytes);
+    var step = new Sealing(from, given.path("tag").asText(), fit, padTo, texts(given.path("optional")), givesBytes,
+        given.path("messageKey").asBoolean());
     return new Rewrite(givesBytes ? new VarBinaryType(VarBinaryType.MAX_LENGTH) : VarCharType.STRING_TYPE, step);
+  }
+
+  /** Tells the job what the values of a type count in, once they are sealed. */
+  static void noteUnits(LogicalType type, SealedUnits units) {
+    switch (type.getTypeRoot()) {
+      case DECIMAL -> units.noteMade(Unit.named("decimal-" + LogicalTypeChecks.getScale(type)));
+      case DATE -> units.noteMade(Unit.named("date"));
+      case TIMESTAMP_WITHOUT_TIME_ZONE, TIMESTAMP_WITH_LOCAL_TIME_ZONE ->
+          units.noteMade(Unit.ofTimestamp(Plain.Moment.digitsFor(LogicalTypeChecks.getPrecision(type))));
+      case TIME_WITHOUT_TIME_ZONE -> units.noteMade(Unit.named("time-millis"));
+      case TINYINT, SMALLINT, INTEGER, BIGINT -> units.noteMadeBare(Unit.Measure.INSTANT, Unit.Measure.TIME_OF_DAY);
+      case BINARY, VARBINARY -> units.noteMadeBare(Unit.Measure.DECIMAL);
+      case VARIANT -> units.noteMadeBare(Unit.Measure.values());
+      default -> type.getChildren().forEach(child -> noteUnits(child, units));
+    }
   }
 
   static String tagIn(String tagText) {
@@ -50,9 +70,11 @@ record Sealing(LogicalType from, String tag, Fit fit, int padTo, Set<String> opt
   public Object apply(Object value, Rewrite.Call call) {
     Object plain = SqlValues.toPlain(value, from);
     if (plain == null) return null;
+    if (Envelope.isWellFormed(plain) || Marked.parse(plain) != null) call.job().noteSealingTwice();
     if (!optional.isEmpty()) dropUnset(plain, "");
     plain = fit.check(plain);
     Rule rule = call.keys().settings().ruleFor(tag);
+    if (isMessageKey) rule = call.keys().forMessageKeys(rule);
     Ids ids = Ids.of(call.extras());
     Object normalized = fit.symbols().isEmpty() ? rule.normalized(plain) : plain;
     Envelope sealed = call.keys().seal(rule, normalized, padTo, ids.tenant(), ids.owner());

@@ -113,7 +113,9 @@ public final class SqlValues {
     if (plain instanceof byte[] unscaled) value = new BigDecimal(new BigInteger(unscaled), type.getScale());
     else if (plain instanceof Number number) value = exact(number);
     else return null;
-    return DecimalData.fromBigDecimal(value, type.getPrecision(), type.getScale());
+    DecimalData fitted = DecimalData.fromBigDecimal(value, type.getPrecision(), type.getScale());
+    if (fitted == null) throw Plain.misfit(type.asSummaryString(), value);
+    return fitted;
   }
 
   private static TimestampData toTimestamp(Object plain, int precision) {
