@@ -193,7 +193,8 @@ describe('archive', () => {
 test("flink ddl passes the tenant's column to what it seals", async () => {
   const { seal } = await source();
   const options = { topic: 'a', configPath: '/t.yaml', registryUrl: 'http://127.0.0.1:1', brokers: 'b:1' };
-  const { warnings, statements } = await ddlFor(engineOf(seal), {}, { ...options, output: true });
+  const config = { settings: engineOf(seal).settings, kms: {} };
+  const { warnings, statements } = await ddlFor(engineOf(seal), config, { ...options, output: true });
   expect(warnings).toEqual([]);
   expect(statements.join()).toContain("tagseal_seal(CAST(`full_name` AS STRING), 'PII', `org`)");
   expect(statements.join()).toContain("'tagseal.clear-tags' = 'TENANT'");
