@@ -30,7 +30,9 @@ ddlOptionsSuite();
 combinationsSuite();
 confluentSuite();
 // Java's own tests open them all, and test:long copies them all.
-confluentVectorsSuite(/^(avro-header-guid|json-references|protobuf-(oneof|payload).*)$/);
+confluentVectorsSuite(
+  /^(avro-header-guid|json-references|(avro|protobuf)-metadata-tags|protobuf-payload-siv)$/,
+);
 docsSuite();
 
 describe('with a secure broker', () => {

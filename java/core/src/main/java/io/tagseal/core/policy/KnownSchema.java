@@ -3,6 +3,7 @@ package io.tagseal.core.policy;
 import io.tagseal.core.schemas.ParsedSchema;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.stream.Stream;
 
 /**
@@ -31,6 +32,14 @@ public record KnownSchema(ParsedSchema parsed, List<TagPattern> metadata, Map<St
     Position start = parsed.isRecord() ? root.member(field) : root;
     return start != null && Stream.concat(Stream.of(root), Position.allFrom(List.of(start)).stream())
         .anyMatch(each -> !scope.sensitive(each.tags()).isEmpty());
+  }
+
+  /** The same under Confluent's field rules for these tags. */
+  KnownSchema under(Set<String> registryTags) {
+    List<TagPattern> marked = metadata.stream()
+        .map(each -> new TagPattern(each.text(), each.tags(), !registryTags.isEmpty() && registryTags.containsAll(each.tags())))
+        .toList();
+    return new KnownSchema(parsed, marked, taggingReferences);
   }
 
   Position root(List<TagPattern> setting) {

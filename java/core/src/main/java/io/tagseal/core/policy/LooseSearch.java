@@ -35,7 +35,9 @@ record LooseSearch(Position root, boolean isByPath, TagPattern pattern, boolean 
     List<Hit> near = hitsOf(readings);
     if (!near.isEmpty() || getsBenefitOfDoubt) return near;
 
-    List<List<String>> deeper = readings.stream().flatMap(Readings::atAnyDepth).toList();
+    // Confluent's clients write such a schema with the field in clear, and Tagseal must be able to stand in for them.
+    boolean isTheirs = pattern.isConfluents() && !isStrict;
+    List<List<String>> deeper = isTheirs ? List.of() : readings.stream().flatMap(Readings::atAnyDepth).toList();
     List<Hit> below = hitsOf(deeper);
     if (!below.isEmpty() || isByPath) return below;
     return Stream.concat(readings.stream(), deeper.stream()).flatMap(reading -> fromAnyType(reading).stream()).toList();

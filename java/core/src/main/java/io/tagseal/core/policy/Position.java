@@ -13,6 +13,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import java.util.stream.Collectors;
@@ -41,6 +42,11 @@ final class Position {
     Set<String> tagsOf(Set<String> patternTexts) {
       return patterns.stream().filter(each -> patternTexts.contains(each.text())).flatMap(each -> each.tags().stream())
           .collect(Collectors.toCollection(LinkedHashSet::new));
+    }
+
+    /** Confluent's clients match only the name that a Protobuf field has in its file. */
+    boolean takesOtherNames(String patternText) {
+      return patterns.stream().anyMatch(each -> each.text().equals(patternText) && !each.isConfluents());
     }
 
     /** Whether the pattern matches some JSON member that the schema declares. */
@@ -169,8 +175,9 @@ final class Position {
     }
     if (!(edge instanceof Edge.Field field)) return at(edge.node(), Set.of(), exact, near);
     if (tagging.isByPath) return named(field.node(), field.name());
-    Set<String> matched = Stream.concat(field.exactNames(), field.otherNames().stream())
-        .flatMap(name -> exact.after(name).matches().stream()).collect(Collectors.toSet());
+    Function<String, Stream<String>> matching = name -> exact.after(name).matches().stream();
+    Stream<String> byOtherNames = field.otherNames().stream().flatMap(matching).filter(tagging::takesOtherNames);
+    Set<String> matched = Stream.concat(field.exactNames().flatMap(matching), byOtherNames).collect(Collectors.toSet());
     return at(field.node(), matched, exact, near);
   }
 

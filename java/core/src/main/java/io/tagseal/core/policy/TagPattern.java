@@ -8,10 +8,18 @@ import java.util.List;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
-/** One entry of the setting {@code tags}, or of a schema's {@code metadata.tags}. */
-public record TagPattern(String text, Collection<String> tags) {
+/**
+ * One entry of the setting {@code tags}, or of a schema's {@code metadata.tags}.
+ *
+ * @param isConfluents whether it serves only Confluent's rules, and so is read as narrowly as their clients read it
+ */
+public record TagPattern(String text, Collection<String> tags, boolean isConfluents) {
   /** Java's client puts array indexes in a path and the others do not. Here an index stands for every element. */
   private static final Pattern INDEX = Pattern.compile("\\\\?\\[(\\*|\\d*)\\\\?]");
+
+  public TagPattern(String text, Collection<String> tags) {
+    this(text, tags, false);
+  }
 
   /** Those of a schema's {@code metadata.tags}. */
   public static List<TagPattern> in(RegisteredSchema schema) {

@@ -28,12 +28,14 @@ public final class WritePlan {
   private final WriteStep root;
 
   /** Fails with {@code UNPROTECTED_TAG} if the schema or a pattern has a tag that misses what it was meant for. */
-  public WritePlan(KnownSchema schema, List<KnownSchema> otherVersions, WriteScope scope) {
+  public WritePlan(KnownSchema given, List<KnownSchema> otherVersions, WriteScope scope) {
     this.scope = scope;
+    KnownSchema schema = given.under(scope.registryTags());
     Position position = schema.root(scope.patterns());
     refuseIdleTags(schema, position);
     refuseDerivedFields(schema);
-    List<Position> others = otherVersions.stream().map(other -> other.root(scope.patterns())).toList();
+    List<Position> others =
+        otherVersions.stream().map(other -> other.under(scope.registryTags()).root(scope.patterns())).toList();
     for (Position other : Position.allFrom(others)) {
       for (Edge.Field field : other.fields().values()) {
         List<String> tags = scope.sensitive(other.along(field).tags());

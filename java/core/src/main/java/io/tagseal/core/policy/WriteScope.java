@@ -22,15 +22,17 @@ import java.util.stream.Stream;
  * @param sealedPaths exact paths at and below which values must be sealed, tagged or not; the root's is empty
  * @param isStrict the setting {@code strict}
  * @param derived the patterns of the setting {@code derive} that hold for the topics
+ * @param registryTags the tags that Confluent's field rules select
  * @param encrypted tells the very values that Confluent's field rules have encrypted. Null if no such rule runs
  */
 public record WriteScope(
     List<Rule> rules, Set<String> clearTags, List<TagPattern> patterns, boolean hasPayload, List<String> clearFields,
-    List<String> sealedPaths, boolean isStrict, List<String> derived, Predicate<Object> encrypted) {
+    List<String> sealedPaths, boolean isStrict, List<String> derived, Set<String> registryTags,
+    Predicate<Object> encrypted) {
 
   /** For a writer that has no configuration. Every tag then asks for ciphertext. */
   public static final WriteScope UNCONFIGURED =
-      new WriteScope(List.of(), Set.of(), List.of(), false, List.of(), List.of(), false, List.of(), null);
+      new WriteScope(List.of(), Set.of(), List.of(), false, List.of(), List.of(), false, List.of(), Set.of(), null);
 
   public static WriteScope of(Settings settings, boolean hasPayload, List<String> clearFields) {
     return of(settings, hasPayload, clearFields, List.of());
@@ -45,20 +47,20 @@ public record WriteScope(
     Section tags = settings.get("tags");
     List<TagPattern> patterns = tags.names().stream().map(text -> new TagPattern(text, tags.get(text).texts())).toList();
     return new WriteScope(settings.rules(), clearTags, patterns, hasPayload, clearFields, List.of(),
-        settings.get("strict").flag(), settings.derivedIn(topics), null);
+        settings.get("strict").flag(), settings.derivedIn(topics), Set.of(), null);
   }
 
   /** The same, with what a caller knows beyond the configuration. */
   public WriteScope with(Collection<String> moreClearTags, List<String> paths) {
     Set<String> all = Stream.concat(clearTags.stream(), moreClearTags.stream()).collect(Collectors.toSet());
-    return new WriteScope(rules, all, patterns, hasPayload, clearFields, paths, isStrict, derived, encrypted);
+    return new WriteScope(rules, all, patterns, hasPayload, clearFields, paths, isStrict, derived, registryTags, encrypted);
   }
 
   /** The same under Confluent's rules. A tag that one of them has is no clear tag. */
   public WriteScope withRegistryRules(Collection<String> tags, boolean coversPayload, Predicate<Object> isEncrypted) {
     Set<String> clear = clearTags.stream().filter(tag -> !tags.contains(tag)).collect(Collectors.toSet());
-    return new WriteScope(
-        rules, clear, patterns, hasPayload || coversPayload, clearFields, sealedPaths, isStrict, derived, isEncrypted);
+    return new WriteScope(rules, clear, patterns, hasPayload || coversPayload, clearFields, sealedPaths, isStrict, derived,
+        Set.copyOf(tags), isEncrypted);
   }
 
   /** The first rule that has one of the tags, or null. */
