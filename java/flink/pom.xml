@@ -12,7 +12,7 @@
 
   <artifactId>tagseal-flink</artifactId>
   <name>Tagseal for Flink SQL</name>
-  <description>SQL functions that seal and open, and a table format for framed Avro and JSON records.</description>
+  <description>SQL functions that seal and open, and a table format for framed Avro, Protobuf and JSON records.</description>
 
   <properties>
     <flink.version>2.2.1</flink.version>
