@@ -230,5 +230,36 @@
         </dependency>
       </dependencies>
     </profile>
+    <profile>
+      <!-- -Djar=core writes tagseal-core.jar, which needs nothing else on the class path. -->
+      <id>jar</id>
+      <activation><property><name>jar</name><value>core</value></property></activation>
+      <dependencies>
+        <dependency>
+          <groupId>org.slf4j</groupId>
+          <artifactId>slf4j-api</artifactId>
+          <version>${slf4j.version}</version>
+          <scope>compile</scope>
+        </dependency>
+        <dependency>
+          <groupId>org.slf4j</groupId>
+          <artifactId>slf4j-jdk14</artifactId>
+          <version>${slf4j.version}</version>
+        </dependency>
+      </dependencies>
+      <build>
+        <plugins>
+          <plugin>
+            <artifactId>maven-shade-plugin</artifactId>
+            <configuration>
+              <outputFile>${project.build.directory}/tagseal-core.jar</outputFile>
+              <relocations combine.children="append">
+                <relocation><pattern>org.slf4j</pattern><shadedPattern>io.tagseal.shaded.slf4j</shadedPattern></relocation>
+              </relocations>
+            </configuration>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
   </profiles>
 </project>

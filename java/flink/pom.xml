@@ -44,98 +44,18 @@
     <plugins>
       <plugin>
         <artifactId>maven-shade-plugin</artifactId>
-        <version>3.6.1</version>
-        <executions>
-          <execution>
-            <phase>package</phase>
-            <goals><goal>shade</goal></goals>
-            <configuration>
-              <createDependencyReducedPom>false</createDependencyReducedPom>
-              <transformers>
-                <transformer implementation="org.apache.maven.plugins.shade.resource.ServicesResourceTransformer"/>
-                <transformer implementation="org.apache.maven.plugins.shade.resource.ApacheNoticeResourceTransformer">
-                  <addHeader>false</addHeader>
-                </transformer>
-              </transformers>
-              <filters>
-                <filter>
-                  <artifact>*:*</artifact>
-                  <excludes>
-                    <exclude>META-INF/versions/**</exclude>
-                    <exclude>META-INF/maven/**</exclude>
-                    <exclude>META-INF/native-image/**</exclude>
-                    <exclude>META-INF/MANIFEST.MF</exclude>
-                    <exclude>META-INF/*.SF</exclude>
-                    <exclude>META-INF/*.DSA</exclude>
-                    <exclude>META-INF/*.RSA</exclude>
-                    <!-- Our copy of the driver must not answer other connectors' JDBC URLs. -->
-                    <exclude>META-INF/services/java.sql.Driver</exclude>
-                    <!-- Nor may our copies offer themselves to other libraries. -->
-                    <exclude>META-INF/services/io.micrometer.*</exclude>
-                    <exclude>META-INF/services/reactor.blockhound.*</exclude>
-                    <exclude>module-info.class</exclude>
-                    <exclude>**/*.proto</exclude>
-                    <exclude>META-INF/proguard/**</exclude>
-                    <!-- Kafka's messages are generated from these, which it never reads. -->
-                    <exclude>common/message/**</exclude>
-                    <!-- Google's common messages include those of other products. -->
-                    <exclude>com/google/apps/**</exclude>
-                    <exclude>com/google/shopping/**</exclude>
-                    <exclude>com/google/cloud/audit/**</exclude>
-                  </excludes>
-                </filter>
-                <filter>
-                  <!-- FF1 needs its ciphers, and what their registrar loads.
-                       Alibaba's signer names its provider, and never starts it. -->
-                  <artifact>org.bouncycastle:*</artifact>
-                  <includes>
-                    <include>org/bouncycastle/asn1/**</include>
-                    <include>org/bouncycastle/crypto/**</include>
-                    <include>org/bouncycastle/math/**</include>
-                    <include>org/bouncycastle/util/**</include>
-                    <include>org/bouncycastle/jce/provider/BouncyCastleProvider.class</include>
-                    <include>org/bouncycastle/jcajce/provider/config/ConfigurableProvider.class</include>
-                  </includes>
-                </filter>
-                <filter>
-                  <!-- Azure's default credentials ask which system this is. The rest needs native code. -->
-                  <artifact>net.java.dev.jna:*</artifact>
-                  <includes>
-                    <include>com/sun/jna/Platform.class</include>
-                    <include>com/sun/jna/ELFAnalyser*.class</include>
-                  </includes>
-                </filter>
-              </filters>
-              <relocations>
-                <!-- Jobs catch io.tagseal.flink.TagsealException, and may have the core's own jar beside this one. -->
-                <relocation><pattern>io.tagseal.core</pattern><shadedPattern>io.tagseal.flink</shadedPattern></relocation>
-                <relocation><pattern>com.google</pattern><shadedPattern>io.tagseal.shaded.google</shadedPattern></relocation>
-                <relocation><pattern>com.fasterxml</pattern><shadedPattern>io.tagseal.shaded.fasterxml</shadedPattern></relocation>
-                <relocation><pattern>org.apache.avro</pattern><shadedPattern>io.tagseal.shaded.avro</shadedPattern></relocation>
-                <relocation><pattern>org.snakeyaml</pattern><shadedPattern>io.tagseal.shaded.snakeyaml</shadedPattern></relocation>
-                <relocation><pattern>org.postgresql</pattern><shadedPattern>io.tagseal.shaded.postgresql</shadedPattern></relocation>
-                <relocation><pattern>org.reactivestreams</pattern><shadedPattern>io.tagseal.shaded.reactivestreams</shadedPattern></relocation>
-                <relocation><pattern>software.amazon</pattern><shadedPattern>io.tagseal.shaded.amazon</shadedPattern></relocation>
-                <relocation><pattern>kotlin.</pattern><shadedPattern>io.tagseal.shaded.kotlin.</shadedPattern></relocation>
-                <relocation><pattern>okio.</pattern><shadedPattern>io.tagseal.shaded.okio.</shadedPattern></relocation>
-                <relocation><pattern>org.apache.kafka</pattern><shadedPattern>io.tagseal.shaded.kafka</shadedPattern></relocation>
-                <!-- Or the connector could report the version of our client as its own. -->
-                <relocation><pattern>kafka.kafka-version</pattern><shadedPattern>io.tagseal.shaded.kafka.kafka-version</shadedPattern></relocation>
-                <relocation><pattern>org.bouncycastle</pattern><shadedPattern>io.tagseal.shaded.bouncycastle</shadedPattern></relocation>
-                <relocation><pattern>io.grpc</pattern><shadedPattern>io.tagseal.shaded.grpc</shadedPattern></relocation>
-                <relocation><pattern>io.opencensus</pattern><shadedPattern>io.tagseal.shaded.opencensus</shadedPattern></relocation>
-                <relocation><pattern>org.threeten</pattern><shadedPattern>io.tagseal.shaded.threeten</shadedPattern></relocation>
-                <relocation><pattern>com.azure</pattern><shadedPattern>io.tagseal.shaded.azure</shadedPattern></relocation>
-                <relocation><pattern>com.microsoft</pattern><shadedPattern>io.tagseal.shaded.microsoft</shadedPattern></relocation>
-                <relocation><pattern>com.sun.jna</pattern><shadedPattern>io.tagseal.shaded.jna</shadedPattern></relocation>
-                <relocation><pattern>reactor.</pattern><shadedPattern>io.tagseal.shaded.reactor.</shadedPattern></relocation>
-                <relocation><pattern>com.aliyun</pattern><shadedPattern>io.tagseal.shaded.aliyun</shadedPattern></relocation>
-                <relocation><pattern>okhttp3.</pattern><shadedPattern>io.tagseal.shaded.okhttp3.</shadedPattern></relocation>
-                <relocation><pattern>org.apache.commons.codec</pattern><shadedPattern>io.tagseal.shaded.codec</shadedPattern></relocation>
-              </relocations>
-            </configuration>
-          </execution>
-        </executions>
+        <configuration>
+          <filters combine.children="append">
+            <filter>
+              <artifact>io.tagseal:tagseal-core</artifact>
+              <excludes><exclude>io/tagseal/core/Tagseal.class</exclude></excludes>
+            </filter>
+          </filters>
+          <relocations combine.children="append">
+            <!-- Jobs catch io.tagseal.flink.TagsealException, and may have the core's own jar beside this one. -->
+            <relocation><pattern>io.tagseal.core</pattern><shadedPattern>io.tagseal.flink</shadedPattern></relocation>
+          </relocations>
+        </configuration>
       </plugin>
     </plugins>
   </build>

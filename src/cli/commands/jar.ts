@@ -5,7 +5,11 @@ import { AS_JSON, type Command, once } from '../options';
 const SDKS = ['aws', 'gcp', 'azure', 'alibaba'];
 
 /** Each is a module under `java/`, which builds `tagseal-<name>.jar`. */
-const JARS = { flink: 'build the jar for Flink SQL' };
+const JARS = {
+  flink: 'build the jar for Flink SQL',
+  connect: 'build the plugin with the transforms for Kafka Connect',
+  core: 'build the jar that opens and seals values in a Java program',
+};
 
 function sdkList(text: string, earlier: readonly string[] = []): string[] {
   const names = text.split(',').map((name) => name.trim());

@@ -54,7 +54,7 @@ async function buildJar() {
   const sources = [join(JAVA, 'pom.xml'), ...sourcesOf('core'), ...sourcesOf('flink')];
   const changed = Math.max(...sources.map((path) => fs.statSync(path).mtimeMs));
   const built = fs.statSync(JAR, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  if (built < changed) await maven('package', '-DskipTests');
+  if (built < changed) await maven('package', '-DskipTests', '--projects', 'flink', '--also-make');
   return JAR;
 }
 

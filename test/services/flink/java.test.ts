@@ -5,7 +5,7 @@ import { buildJar, JAVA, maven } from './cluster';
 
 jest.setTimeout(900_000);
 
-const MODULES = ['core', 'flink'];
+const MODULES = ['core', 'flink', 'connect'];
 const reportsOf = (name) => join(JAVA, name, 'target/surefire-reports');
 
 /** How many tests of a class ran, if every one of them passed. */
@@ -22,6 +22,7 @@ test("Java's own tests pass, with every sealed vector and policy case among them
   expect(passed('core', 'VectorsTest')).toBeGreaterThanOrEqual(values.length + invalid.length);
   expect(passed('core', 'PolicyCasesTest')).toBe(require('../../fixtures/policy-cases.json').cases.length);
   expect(passed('flink', 'FormatTest')).toBeGreaterThan(0);
+  expect(passed('connect', 'SealTest')).toBeGreaterThan(0);
 });
 
 test('Checkstyle has no warning', async () => {

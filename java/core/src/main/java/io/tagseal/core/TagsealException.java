@@ -47,11 +47,12 @@ public final class TagsealException extends RuntimeException {
     this.isTenantsOutage = isTenantsOutage;
   }
 
+  /** What went wrong, to switch on. */
   public Code code() {
     return code;
   }
 
-  /** Says nothing about access to a key, so a key that is within its TTL may go on being used. */
+  /** Whether a KMS, a store or a registry failed to answer, so that the same call may work later. It is no denial. */
   public boolean isOutage() {
     return switch (code) {
       case REGISTRY_UNAVAILABLE, STORE_UNAVAILABLE, KMS_UNAVAILABLE, AUTH_FAILED -> true;

@@ -19,8 +19,9 @@ public final class Support {
   public static final String SECRET = "do-not-quote";
   public static final JsonNode VECTORS =
       Json.parse(TextFiles.read(Path.of("../../test/fixtures/sealed-v1.json")), Code.CONFIG_INVALID, "The vectors");
-  static final String KEKS = "keks: { test: { uri: 'local-kms://test', secret: " + VECTORS.get("localKmsSecret") + " } }\n";
-  static final String STORE = "keyStore: { type: file, dir: keys }\n";
+  public static final String KEKS =
+      "keks: { test: { uri: 'local-kms://test', secret: " + VECTORS.get("localKmsSecret") + " } }\n";
+  public static final String STORE = "keyStore: { type: file, dir: keys }\n";
 
   private Support() {}
 

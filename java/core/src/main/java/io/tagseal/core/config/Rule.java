@@ -35,6 +35,9 @@ public record Rule(
     if (tenantTag != null && given.get("keyId").isPresent()) {
       throw given.get("keyId").invalid("cannot pin one key when each tenant has its own.");
     }
+    if (given.get("ownerTag").isPresent() && given.get("keyId").isPresent()) {
+      throw given.get("keyId").invalid("cannot pin one key when each owner has their own.");
+    }
     if (tenantTag != null && tenantTag.equals(given.get("ownerTag").text())) {
       throw given.get("ownerTag").invalid("must differ from tenantTag.");
     }

@@ -67,6 +67,10 @@ public final class Settings implements AutoCloseable {
     return ttl;
   }
 
+  public boolean hasRuleFor(String tag) {
+    return rules.stream().anyMatch(rule -> tag.equals(rule.tag()));
+  }
+
   public Rule ruleFor(String tag) {
     for (Rule rule : rules) if (tag.equals(rule.tag())) return rule;
     throw UNPROTECTED_TAG.error("No rule in " + file + " has the tag '" + tag + "'.");

@@ -3,6 +3,7 @@ package io.tagseal.core.config;
 import java.util.List;
 import java.util.function.Predicate;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 
 /** The setting {@code topics}. What protects data comes from every entry that matches, and what loosens a check from one. */
 public final class TopicSettings {
@@ -21,6 +22,17 @@ public final class TopicSettings {
 
   public boolean acceptsPlaintext(String topic) {
     return "accept".equals(entryFor(topic).get("plaintext").text());
+  }
+
+  /** The tag that the topic's keys are sealed under as strings, or null. */
+  public String keyTag(String topic) {
+    return Stream.concat(Stream.of(topic), topics.names().stream().filter(pattern -> matches(pattern, topic)))
+        .map(name -> topics.get(name).get("key"))
+        .filter(Section::isPresent)
+        .findFirst()
+        .filter(Section::hasMembers)
+        .map(key -> key.get("tag").required())
+        .orElse(null);
   }
 
   /** The setting that makes the topic's records need their headers, such as {@code topics.orders.authenticate}, or null. */

@@ -19,7 +19,7 @@ public final class Wildcards {
   }
 
   /** Whether the text is a name that Kafka allows, with or without stars, and no regular expression. */
-  static boolean isTopicPattern(String pattern) {
+  public static boolean isTopicPattern(String pattern) {
     return pattern.matches("[\\w.*-]+") && !OTHER_SYNTAX.matcher(pattern).find();
   }
 

@@ -63,6 +63,11 @@ final class KeyLoader {
     return Retries.during(STORE_UNAVAILABLE, () -> store().newest(domain, owner));
   }
 
+  /** The winner of the offer's slot. */
+  StoredKey create(StoredKey offer) {
+    return Retries.during(STORE_UNAVAILABLE, () -> store().create(offer));
+  }
+
   /** Version 1 of a domain, live or destroyed. */
   StoredKey first(String domain) {
     StoredKey key = Retries.during(STORE_UNAVAILABLE, () -> store().first(domain));

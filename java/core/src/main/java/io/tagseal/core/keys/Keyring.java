@@ -25,10 +25,11 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** The keys of one configuration, shared by all the tasks in a JVM that use it. It never creates one. */
+/** The keys of one configuration, shared by all the tasks in a JVM that use it. It creates only owners' keys. */
 public final class Keyring {
   private static final Logger LOG = LoggerFactory.getLogger(Keyring.class);
   private static final int DOMAIN_KEYS = 10_000;
@@ -138,59 +139,98 @@ public final class Keyring {
   }
 
   /** {@code tenant} and {@code owner} are ids, for a rule with {@code tenantTag} and one with {@code ownerTag}. */
-  public Envelope seal(Rule given, Object plain, int padTo, Object tenant, Object owner) {
-    String tenantId = given.tenantTag() == null ? null : idOf(tenant, "tenant");
-    Rule rule = tenantId == null ? given : given.in(new TenantDomain(given.domain(), tenantId).name());
-    Unwrapped key = dataKey(rule.keyId() != null ? rule.keyId() : newestFor(rule, tenantId, owner).id());
+  public Envelope seal(Rule rule, Object plain, int padTo, Object tenant, Object owner) {
+    Rule scoped = scoped(rule, tenant);
+    return sealUnder(currentId(scoped, tenant, owner), scoped, plain, padTo);
+  }
+
+  /**
+   * As {@link #seal}, but for an erased owner it gives a value that names their destroyed key and holds nothing. To a
+   * reader that is one more of the owner's erased values. {@code onErased} hears of it, and may throw instead.
+   */
+  public Envelope sealOrErase(
+      Rule rule, Object plain, int padTo, Object tenant, Object owner, Consumer<TagsealException> onErased) {
+    Rule scoped = scoped(rule, tenant);
+    String id = currentId(scoped, tenant, owner);
+    try {
+      return sealUnder(id, scoped, plain, padTo);
+    } catch (TagsealException error) {
+      if (error.code() != KEY_DESTROYED || rule.ownerTag() == null) throw error;
+      onErased.accept(error);
+      return Envelope.withoutContent(id, rule.deterministic());
+    }
+  }
+
+  /** A tenant has a domain of its own. */
+  private static Rule scoped(Rule rule, Object tenant) {
+    return rule.tenantTag() == null ? rule : rule.in(new TenantDomain(rule.domain(), idOf(tenant, "tenant")).name());
+  }
+
+  private Envelope sealUnder(String id, Rule rule, Object plain, int padTo) {
+    Unwrapped key = dataKey(id);
     StoredKey stored = key.stored;
     if (!stored.mode().equals(rule.mode()) || !stored.domain().equals(rule.domain())) {
       throw KEY_CONFLICT.error("The key " + stored.id() + " is a " + stored.mode() + " key of '" + stored.domain()
           + "', and the rule wants a " + rule.mode() + " key of '" + rule.domain() + "'.");
     }
-    StoredKey domainKey = stored.root() == null ? stored : root(stored.root()).stored;
-    if (!domainKey.normalize().equals(rule.normalize()) && !stored.normalize().equals(rule.normalize())) {
-      throw KEY_CONFLICT.error("The domain '" + rule.domain() + "' normalizes otherwise than the rule does.");
-    }
-    if (tenantId != null && !domainKey.domain().equals(rule.domain())) {
-      throw KEY_CONFLICT.error("The key " + stored.id() + " has a root outside its tenant's domain.");
-    }
-    if (tenantId == null && domainKey.wraps().stream().noneMatch(wrap -> rule.keks().contains(wrap.kek()))) {
-      throw KEY_CONFLICT.error("The key " + domainKey.id() + " has no wrap under the rule's KEK.");
-    }
-    vouching.check(rule, key.origin);
+    checkDomainKey(rule, stored.root() == null ? key : root(stored.root()), stored.normalize());
     return key.data.seal(plain, padTo);
   }
 
-  private StoredKey newestFor(Rule rule, String tenant, Object owner) {
-    StoredKey key = newestOf(new Line(rule.domain(), ""), tenant);
+  /** Whether a rule may write under a key that KEKs wrap. {@code normalize} is that of the key that seals. */
+  private void checkDomainKey(Rule rule, Unwrapped key, List<String> normalize) {
+    StoredKey stored = key.stored;
+    if (!stored.normalize().equals(rule.normalize()) && !normalize.equals(rule.normalize())) {
+      throw KEY_CONFLICT.error("The domain '" + rule.domain() + "' normalizes otherwise than the rule does.");
+    }
+    if (rule.tenantTag() != null && !stored.domain().equals(rule.domain())) {
+      throw KEY_CONFLICT.error("The root " + stored.id() + " lies outside its tenant's domain.");
+    }
+    if (rule.tenantTag() == null && stored.wraps().stream().noneMatch(wrap -> rule.keks().contains(wrap.kek()))) {
+      throw KEY_CONFLICT.error("The key " + stored.id() + " has no wrap under the rule's KEK.");
+    }
+    vouching.check(rule, key.origin);
+  }
+
+  /** The key that a rule writes under. An owner's may be a destroyed one. */
+  private String currentId(Rule rule, Object tenant, Object owner) {
+    if (rule.keyId() != null) return rule.keyId();
+    StoredKey key = newestOfDomain(rule.domain(), rule.tenantTag() == null ? null : tenant.toString());
     if (key.mode().equals("root") != (rule.ownerTag() != null)) {
       throw KEY_CONFLICT.error("The rule and the keys of '" + rule.domain() + "' disagree on whether it has owners.");
     }
-    if (rule.ownerTag() == null) return key;
-    return newestOf(new Line(rule.domain(), root(key.id()).root.blind(idOf(owner, "owner"))), null);
+    return rule.ownerTag() == null ? key.id() : newestOfOwner(rule, root(key.id()), idOf(owner, "owner")).id();
+  }
+
+  /** Creates the owner's first key if they have none. Only the slot's winner is ever used, so no record precedes its key. */
+  private StoredKey newestOfOwner(Rule rule, Unwrapped root, String owner) {
+    String blinded = root.root.blind(owner);
+    return newest.get(new Line(rule.domain(), blinded), () -> {
+      StoredKey key = loader.newest(rule.domain(), blinded);
+      if (key != null) return key;
+      // A slot is taken for good, so a rule that does not fit the root must not take it.
+      checkDomainKey(rule, root, root.stored.normalize());
+      return loader.create(root.root.newOwnerKey(rule, blinded));
+    });
   }
 
   /** {@code whose} is the word owner or tenant. */
   private static String idOf(Object given, String whose) {
-    // Ciphertext is an ordinary string here. Taken for an id, it would name a key that erasing the person would miss.
-    boolean isId = given instanceof Long || given instanceof String text && !text.isBlank() && !Envelope.isWellFormed(text);
-    if (isId) return given.toString();
+    if (ScopeIds.isId(given)) return given.toString();
     throw VALUE_INVALID.error("This tag has a key for each " + whose + ". Pass the " + whose + "'s id, in clear, "
         + (whose.equals("owner") ? "as the last argument." : "as the last argument, or before the owner's."));
   }
 
   /** {@code tenant}, unless it is null, has to be in the directory. */
-  private StoredKey newestOf(Line line, String tenant) {
-    return newest.get(line, () -> {
+  private StoredKey newestOfDomain(String domain, String tenant) {
+    return newest.get(new Line(domain, ""), () -> {
       if (tenant != null) loader.tenants().get(tenant);
-      StoredKey key = loader.newest(line.domain, line.owner);
+      StoredKey key = loader.newest(domain, "");
       if (key == null) {
-        throw KEY_NOT_FOUND.error(line.owner.isEmpty()
-            ? "The domain '" + line.domain + "' has no key, and the jar creates none. Run tagseal keys ensure."
-            : "This owner has no key in '" + line.domain + "' yet, and the jar creates none.");
+        throw KEY_NOT_FOUND.error("The domain '" + domain + "' has no key, and the jar creates none. Run tagseal keys ensure.");
       }
-      if (key.isDestroyed()) throw KEY_DESTROYED.error("The newest key, " + key.id() + " of '" + line.domain + "', is destroyed.");
-      if (line.owner.isEmpty()) checkNotRolledBack(key);
+      if (key.isDestroyed()) throw KEY_DESTROYED.error("The newest key, " + key.id() + " of '" + domain + "', is destroyed.");
+      checkNotRolledBack(key);
       return key;
     });
   }
@@ -223,7 +263,7 @@ public final class Keyring {
         root == null ? loader.unwrap(stored, kek -> true) : new KeyLoader.Raw(root.root.unwrap(stored), root.origin);
     try {
       return asRoot
-          ? new Unwrapped(stored, raw.origin(), null, new RootKey(raw.bytes()))
+          ? new Unwrapped(stored, raw.origin(), null, new RootKey(id, raw.bytes()))
           : new Unwrapped(stored, raw.origin(), new DataKey(id, stored.mode().equals("deterministic"), raw.bytes()), null);
     } finally {
       Arrays.fill(raw.bytes(), (byte) 0);

@@ -65,6 +65,12 @@ public record Envelope(byte[] bytes, String keyId, boolean deterministic) {
     return Arrays.copyOf(named, deterministic ? KEY_ID_END : PLACE_END);
   }
 
+  /** A well-formed value that names a key and holds nothing. It is for a destroyed key, since a live one finds it altered. */
+  public static Envelope withoutContent(String keyId, boolean deterministic) {
+    int length = deterministic ? SHORTEST_DETERMINISTIC : SHORTEST_RANDOM;
+    return new Envelope(Arrays.copyOf(head(keyId, deterministic), length), keyId, deterministic);
+  }
+
   int headLength() {
     return deterministic ? KEY_ID_END : PLACE_END;
   }

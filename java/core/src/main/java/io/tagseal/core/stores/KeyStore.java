@@ -2,7 +2,7 @@ package io.tagseal.core.stores;
 
 import io.tagseal.core.config.Section;
 
-/** A key store, read only. Null means that the store has no such key; any failure is an error. */
+/** A key store. Null means that the store has no such key; any failure is an error. */
 public interface KeyStore {
   StoredKey get(String id);
 
@@ -11,6 +11,11 @@ public interface KeyStore {
 
   /** Version 1 of a domain's own keys. */
   StoredKey first(String domain);
+
+  /** Offers an owner's new key, and gives the durable winner of its slot. That may be another's, or a destroyed one. */
+  default StoredKey create(StoredKey offer) {
+    throw offer.notCreated("the jar creates none in this kind of key store, only in PostgreSQL.");
+  }
 
   default void close() {}
 

@@ -2,6 +2,7 @@ package io.tagseal.core.stores;
 
 import static io.tagseal.core.TagsealException.Code.STORE_UNAVAILABLE;
 
+import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Section;
 import java.sql.Connection;
 import java.sql.PreparedStatement;
@@ -12,9 +13,14 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Collectors;
 
-/** The table that Node's store keeps. It needs only SELECT, and one connection, which it drops when idle. */
+/** The table that Node's store keeps. It needs SELECT, INSERT for owners' keys, and one connection, which it drops when idle. */
 final class PostgresStore implements KeyStore {
   private static final long IDLE_SECONDS = 10;
+  private static final String NO_PRIVILEGE = "42501";
+  private static final String NO_TABLE = "42P01";
+  /** Raises a weaker setting for this transaction, since a key that vanishes strands what it sealed. */
+  private static final String DURABLY = "set_config('synchronous_commit',"
+      + " CASE current_setting('synchronous_commit') WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, true) IS NOT NULL";
 
   private final PostgresLogin login;
   private final String table;
@@ -46,6 +52,23 @@ final class PostgresStore implements KeyStore {
     return inLine(domain, "", "AND version = 1");
   }
 
+  @Override
+  public synchronized StoredKey create(StoredKey offer) {
+    String sql = "INSERT INTO " + table + " (domain, owner, version, id, record)"
+        + " SELECT ?, ?, " + offer.version() + ", ?, ? WHERE " + DURABLY + " ON CONFLICT DO NOTHING";
+    try (PreparedStatement statement = prepare(sql, offer.domain(), offer.owner(), offer.id(), offer.toNewRecord())) {
+      if (statement.executeUpdate() == 1) return offer;
+    } catch (SQLException error) {
+      if (NO_PRIVILEGE.equals(error.getSQLState())) throw offer.notCreated("creating one needs INSERT on " + table + ".");
+      // The row may have landed. Offering it again is safe, and finds it.
+      throw failure("write to", error);
+    }
+    // The INSERT cannot see the winner that it waited for.
+    StoredKey winner = inLine(offer.domain(), offer.owner(), "AND version = " + offer.version());
+    if (winner == null) throw STORE_UNAVAILABLE.error(table + " neither took an owner's key nor shows another in its place.");
+    return winner;
+  }
+
   private StoredKey inLine(String domain, String owner, String choice) {
     StoredKey key = find("domain = ? AND owner = ? " + choice, domain, owner);
     if (key == null || key.domain().equals(domain) && key.owner().equals(owner)) return key;
@@ -65,26 +88,35 @@ final class PostgresStore implements KeyStore {
   private synchronized StoredKey find(String condition, String... values) {
     // Always one row, so that even "nothing found" says whether a standby answered.
     String sql = "SELECT pg_is_in_recovery(), (SELECT record FROM " + table + " WHERE " + condition + ")";
-    try {
-      if (connection == null) {
-        connection = login.connect();
-        closeWhenIdle();
-      }
-      queries++;
-      try (PreparedStatement statement = connection.prepareStatement(sql)) {
-        for (int i = 0; i < values.length; i++) statement.setString(i + 1, values[i]);
-        ResultSet row = statement.executeQuery();
-        row.next();
-        if (!row.getBoolean(1)) return row.getString(2) == null ? null : StoredKey.parse(row.getString(2), table);
-      }
+    try (PreparedStatement statement = prepare(sql, values)) {
+      ResultSet row = statement.executeQuery();
+      row.next();
+      if (!row.getBoolean(1)) return row.getString(2) == null ? null : StoredKey.parse(row.getString(2), table);
     } catch (SQLException error) {
-      close();
-      String why = String.valueOf(error.getMessage()).lines().findFirst().orElse("");
-      throw STORE_UNAVAILABLE.error("Cannot read the key store " + table + " in PostgreSQL: " + why);
+      throw failure("read", error);
     }
     close();
     throw STORE_UNAVAILABLE.error(
         "The key store's PostgreSQL server is a standby. Connect to the primary, since a lagging copy hides erasures.");
+  }
+
+  private PreparedStatement prepare(String sql, String... values) throws SQLException {
+    if (connection == null) {
+      connection = login.connect();
+      closeWhenIdle();
+    }
+    queries++;
+    PreparedStatement statement = connection.prepareStatement(sql);
+    for (int i = 0; i < values.length; i++) statement.setString(i + 1, values[i]);
+    return statement;
+  }
+
+  /** Drops the connection too. Only an error's first line is kept, since the others quote rows. */
+  private TagsealException failure(String verb, SQLException error) {
+    close();
+    String why = String.valueOf(error.getMessage()).lines().findFirst().orElse("");
+    return STORE_UNAVAILABLE.error("Cannot " + verb + " the key store " + table + " in PostgreSQL: " + why
+        + (NO_TABLE.equals(error.getSQLState()) ? ". If the store is new, run tagseal keys ensure." : ""));
   }
 
   private void closeWhenIdle() {

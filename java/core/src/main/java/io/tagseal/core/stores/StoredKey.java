@@ -1,11 +1,14 @@
 package io.tagseal.core.stores;
 
+import static io.tagseal.core.TagsealException.Code.KEY_NOT_FOUND;
 import static io.tagseal.core.TagsealException.Code.STORE_UNAVAILABLE;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.tagseal.core.TagsealException;
 import io.tagseal.core.fpe.CipherSettings;
 import io.tagseal.core.sealed.Json;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
 
 /** A key's record. {@code owner} is empty, and {@code root} null, for a domain's own keys. */
@@ -27,6 +30,27 @@ public record StoredKey(
   /** False for a named cipher's key, and for one that authenticates records, whatever its domain is called. */
   public boolean sealsValues() {
     return !purpose.equals("auth") && !domain.startsWith("tagseal.auth/") && !domain.startsWith(CipherSettings.DOMAIN_PREFIX);
+  }
+
+  /** The error for an owner's key that cannot be stored, however often that is tried. */
+  TagsealException notCreated(String why) {
+    return KEY_NOT_FOUND.error("This owner has no key in '" + domain + "' yet, and " + why);
+  }
+
+  /** An owner's new key as the stores hold it. */
+  String toNewRecord() {
+    var members = new LinkedHashMap<String, Object>();
+    members.put("format", 1);
+    members.put("id", id);
+    members.put("domain", domain);
+    members.put("mode", mode);
+    members.put("version", version);
+    members.put("createdAt", System.currentTimeMillis());
+    if (!normalize.isEmpty()) members.put("normalize", normalize);
+    members.put("root", root);
+    members.put("owner", owner);
+    members.put("wrappedByRoot", wrappedByRoot);
+    return Json.text(members);
   }
 
   /** Ids come from ciphertext, so nothing else may become a file name. */
