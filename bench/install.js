@@ -12,7 +12,7 @@ const ROUNDS = Number(process.argv[2] ?? 9);
 const PEER = '@confluentinc/schemaregistry';
 
 async function install(cwd) {
-  const pack = ['pack', '--silent', '--ignore-scripts', '--pack-destination', cwd];
+  const pack = ['pack', '--silent', '--pack-destination', cwd];
   const { stdout } = await run('npm', pack, { cwd: join(__dirname, '..') });
   fs.writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
   const tarball = `./${stdout.trim().split('\n').at(-1)}`;

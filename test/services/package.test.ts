@@ -2,6 +2,7 @@ import { buildSync } from 'esbuild';
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { localKms } from 'tagseal/kms/local';
+import { preProcessFile } from 'typescript';
 import { NODE_ARGS, scratch, writeFiles } from '../support/cli';
 import { startUnwrapper } from './flink/unwrapper';
 import { run } from './support/processes';
@@ -120,6 +121,29 @@ describe.each([
       'tsconfig.json': { compilerOptions, files: ['a.mts', 'b.cts'] },
     });
     expect(await node(join(ROOT, 'node_modules/typescript/bin/tsc'))).toBe('');
+  });
+
+  const installed = (file) => readFileSync(join(cwd, 'node_modules/tagseal', file), 'utf8');
+
+  test('it holds every declaration file that a subpath reaches, and no other', () => {
+    const shipped = readdirSync(join(cwd, 'node_modules/tagseal/dist'), { recursive: true })
+      .filter((name) => name.endsWith('.d.ts'))
+      .map((name) => join('dist', name));
+    const entries = Object.values(MANIFEST.exports).filter((file) => file.endsWith('.js'));
+    const reached = new Set(entries.map((file) => join(file.replace(/\.js$/, '.d.ts'))));
+    for (const file of reached) {
+      for (const { fileName } of preProcessFile(installed(file)).importedFiles) {
+        if (!fileName.startsWith('.')) continue;
+        const path = join(file, '..', fileName);
+        reached.add(shipped.includes(`${path}.d.ts`) ? `${path}.d.ts` : join(path, 'index.d.ts'));
+      }
+    }
+    expect(shipped.sort()).toEqual([...reached].sort());
+  });
+
+  test('the declarations keep their comments, and the code has none', () => {
+    expect(installed('dist/errors.d.ts')).toContain('/** ');
+    expect(installed('dist/errors.js')).not.toMatch(/^\s*\/[/*]/m);
   });
 
   test('an esbuild bundle with one format holds no other and no cloud SDK, and runs alone', async () => {
