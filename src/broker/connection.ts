@@ -68,12 +68,14 @@ export function connectKafka(settings: CheckedKafkaConnection, retry?: RetryOpti
 /**
  * kafkajs cannot read without a group, but it hands its `Cluster` to partition assigners. Fetching through
  * that needs no polling and never resets an offset. The consumer itself is never connected.
+ * Without `readUncommitted`, the end offsets that it gives stop at the first open transaction.
  */
-export function clusterOf(kafka: Kafka): Cluster {
+export function clusterOf(kafka: Kafka, { readUncommitted = false } = {}): Cluster {
   let cluster: Cluster | undefined;
   kafka.consumer({
     groupId: 'never-joined',
     allowAutoTopicCreation: false,
+    readUncommitted,
     partitionAssigners: [
       (context) => {
         cluster = context.cluster;

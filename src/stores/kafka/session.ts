@@ -59,7 +59,8 @@ export class Session {
     });
     this.#topic = topic;
     this.#admin = kafka.admin();
-    this.#cluster = clusterOf(kafka);
+    // Tagseal writes no transactions, and another program's open one must not hide an erasure behind it.
+    this.#cluster = clusterOf(kafka, { readUncommitted: true });
   }
 
   readonly #openSocket: ISocketFactory = ({ host, port, ssl, onConnect }) => {
@@ -73,16 +74,18 @@ export class Session {
 
   /** The log's first offset, and the one after its last record, from the leader. */
   async offsets(): Promise<{ start: number; end: number }> {
-    await this.#admin.connect();
-    const partitions = await this.#admin.fetchTopicOffsets(this.#topic);
-    const { low, high } = partitions.find(({ partition }) => partition === 0)!;
-    return { start: Number(low), end: Number(high) };
+    // The admin client's end offset would stop at an open transaction.
+    await this.#locateTopic();
+    await this.#cluster.refreshMetadataIfNecessary();
+    const end = await this.#offset({ fromBeginning: false });
+    return { start: await this.#offset({ fromBeginning: true }), end };
   }
 
   /** `withheld` says why the settings are missing, if the cluster will not show them. */
   async describe(): Promise<TopicFacts & { withheld?: string }> {
+    await this.#admin.connect();
     // This names the topic to the client, which would otherwise fetch every topic's metadata.
-    await this.offsets();
+    await this.#admin.fetchTopicOffsets(this.#topic);
     const { partitions } = (await this.#admin.fetchTopicMetadata({ topics: [this.#topic] })).topics[0]!;
     return {
       partitions: partitions.length,
@@ -177,9 +180,20 @@ export class Session {
     }
   }
 
-  async #leader(): Promise<Broker> {
+  async #locateTopic(): Promise<void> {
     await this.#cluster.connect();
     await this.#cluster.addTargetTopic(this.#topic);
+  }
+
+  async #offset(which: { fromBeginning: boolean }): Promise<number> {
+    const asked = { topic: this.#topic, partitions: [{ partition: 0 }], ...which };
+    const offset = (await this.#cluster.fetchTopicsOffset([asked]))[0]?.partitions[0]?.offset;
+    if (offset === undefined) throw new Error('the topic has no leader');
+    return Number(offset);
+  }
+
+  async #leader(): Promise<Broker> {
+    await this.#locateTopic();
     const [nodeId = ''] = Object.keys(this.#cluster.findLeaderForPartitions(this.#topic, [0]));
     return this.#cluster.findBroker({ nodeId });
   }

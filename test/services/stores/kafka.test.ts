@@ -480,6 +480,28 @@ describe('the Kafka store', () => {
     await expectDamage(store, [JSON.parse(body)], /offset 3 follows one that is gone/);
   });
 
+  test("another program's open transaction holds up no write, and hides no destroy", async () => {
+    await store.setUp();
+    const [key] = await store.create([ownerKey()]);
+    const reader = open();
+    expect(await reader.get([key.id])).toEqual([key]);
+    const producer = broker.client().producer({ transactionalId: topic });
+    await producer.connect();
+    try {
+      const transaction = await producer.transaction();
+      await transaction.send({ topic, messages: [{ key: 'order-1', value: 'meant for another topic' }] });
+      expect(await store.update(key.id, destroy)).toEqual(destroy(key));
+      expect(await reader.get([key.id])).toEqual([destroy(key)]);
+      expect(await open().list()).toEqual({ keys: [destroy(key)] });
+      await transaction.abort();
+    } finally {
+      await producer.disconnect();
+    }
+    const [later] = await store.create([domainKey()]);
+    expect(await listAll(reader)).toEqual(byId([destroy(key), later]));
+    expect(warn).not.toHaveBeenCalled();
+  });
+
   test('a broker that hangs meets the deadline', async () => {
     const proxy = await startProxy(Number(broker.brokers[0].split(':')[1]));
     proxy.muted = true;
