@@ -21,6 +21,8 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;
 import org.apache.flink.metrics.MetricGroup;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** The registry and the configuration of one running reader or writer. */
 final class Surroundings {
@@ -32,11 +34,18 @@ final class Surroundings {
   private final Keyring keys;
   private final Registry registry;
   private final RunningJob job;
+  private final Logger log;
   private Deks deks;
+  private boolean hasWarnedOfVersions;
 
   /** {@code metrics} may be null outside a job. */
   Surroundings(FormatOptions options, MetricGroup metrics) {
+    this(options, metrics, LoggerFactory.getLogger(Surroundings.class));
+  }
+
+  Surroundings(FormatOptions options, MetricGroup metrics, Logger log) {
     this.options = options;
+    this.log = log;
     Path configFile = Settings.locate(options.configPath());
     if (options.url() == null && configFile == null) {
       throw CONFIG_INVALID.error("The tagseal format needs the option 'tagseal.url', or a configuration. " + ConfigFile.HOW_TO_NAME);
@@ -84,8 +93,20 @@ final class Surroundings {
       RegisteredSchema latest = registry.latest(options.subject());
       return Stream.concat(new OlderVersions(registry, options.subject()).beside(latest).stream(), Stream.of(latest)).toList();
     } catch (TagsealException error) {
-      if (error.code() == SCHEMA_NOT_FOUND || error.code() == AUTH_FAILED) return List.of();
-      throw error;
+      if (error.code() != SCHEMA_NOT_FOUND && error.code() != AUTH_FAILED) throw error;
+      // Reading a record needs only its schema's id, so a job with no more rights than that must keep running.
+      warnOfVersions(error);
+      return List.of();
     }
+  }
+
+  private void warnOfVersions(TagsealException cause) {
+    if (hasWarnedOfVersions) return;
+    hasWarnedOfVersions = true;
+    log.warn("SUBJECT_NOT_VISIBLE: This table cannot list the versions of '{}', and reads on without comparing them."
+        + " A renamed field may read as NULL, a sealed value that 'tagseal.units' lacks is not marked if its unit changed,"
+        + " and a change of the first Protobuf message is not noticed. Check 'tagseal.subject', give the job's registry"
+        + " account permission to read that subject and its versions, and restart the job. {}",
+        options.subject(), cause.getMessage());
   }
 }
