@@ -98,13 +98,13 @@ export async function ddlFor(engine: Engine, config: LoadedConfig, options: DdlO
     if (channel.policy.key && !key)
       warnings.push(`The table has no key columns, so records reach '${topic}' without a key. Give --key.`);
   } else {
-    // Not for an output: batch mode refuses even to declare a view of an unbounded table.
     warnings.push(...new Set(table.renames));
     const fn = options.try ? 'tagseal_try_open' : 'tagseal_open';
     const selected = table.columns.map((column) =>
       aliased(opened(table, calls, fn, column, warnings), column.name),
     );
     if (watermark?.computed) selected.push(identifier(watermark.computed));
+    // Not for an output: batch mode refuses even to declare a view of an unbounded table.
     statements.push(createView(topic, selected, asSource(table, options, key)));
   }
   const settings = isOutput && options.upsert ? upsertSettings(table) : {};

@@ -17,9 +17,11 @@ async function protectedNames(
   const stepsOf = async (subject: string): Promise<Iterable<WriteStep>> => {
     try {
       const schema = await schemas.parse(await registry.version(subject, 'latest'), subject);
-      return schema.parsed.recordTypes.flatMap((type) => [
-        ...engine.explain(channels.ofSubject(), schema, type, { purpose: 'forward' }).everyStep(),
-      ]);
+      // Explaining a type checks its width, and any one explanation has the steps of all types.
+      const [first] = schema.parsed.recordTypes.map((type) =>
+        engine.explain(channels.ofSubject(), schema, type, { purpose: 'forward' }),
+      );
+      return first?.everyStep() ?? [];
     } catch (error) {
       if (mustExist || !(error instanceof TagSealError) || error.retriable) throw error;
       return [];

@@ -47,7 +47,9 @@ function postgresLimits({ url, connectionString, host, ssl }: Members): Limit[] 
     url === undefined ? ['keyStore.connectionString', connectionString] : ['keyStore.url', url];
   const { key, passphrase, servername, rejectUnauthorized } = membersOf(ssl);
   const noSocket = 'the jar needs a host name, and cannot use a socket file.';
-  const isUnchecked = rejectUnauthorized === false || matches(address, /[?&]sslmode=no-verify/);
+  // The jar lets sslmode go before ssl.
+  const saysNoVerify = matches(address, /[?&]sslmode=/) ? /[?&]sslmode=no-verify/ : /[?&]ssl=no-verify/;
+  const isUnchecked = rejectUnauthorized === false || matches(address, saysNoVerify);
   return [
     ['keyStore.host', matches(host, /^\//), noSocket],
     [path, matches(address, /[?&]host=(\/|%2F)/i), noSocket],

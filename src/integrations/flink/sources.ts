@@ -6,10 +6,10 @@ import { subjectOf, type TopicTable, topicTable } from './topic-table';
 import { viewName } from './view';
 
 /** Nothing if the name is no topic's, or if its table cannot be printed without more options. */
-async function tableIfAny(engine: Engine, topic: string): Promise<TopicTable | undefined> {
+async function tableIfAny(engine: Engine, topic: string, subject?: string): Promise<TopicTable | undefined> {
   try {
     const channel = engine.channels.of(topic);
-    return await topicTable(engine, channel, await subjectOf(engine, channel));
+    return await topicTable(engine, channel, subject ?? (await subjectOf(engine, channel)));
   } catch (error) {
     if (
       error instanceof TagSealError &&
@@ -29,7 +29,7 @@ export async function sourceWarnings(
 ): Promise<string[]> {
   const subjects = await Promise.all(from.map((each) => subjectOf(engine, engine.channels.of(each))));
   const warnings = await exposures(engine, output, subjects);
-  for (const input of await Promise.all(from.map((each) => tableIfAny(engine, each))))
+  for (const input of await Promise.all(from.map((each, i) => tableIfAny(engine, each, subjects[i]))))
     if (input) warnings.push(...new Set(input.renames), ...narrowings(input, output));
   const selected = (await tableIfAny(engine, selects))?.columns.flatMap(({ leaves }) => leaves);
   if (selected?.some((leaf) => leaf.holdsCiphertext || leaf.isEncrypted))

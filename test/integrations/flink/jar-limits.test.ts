@@ -36,6 +36,8 @@ test.each([
   ['keyStore.ssl.passphrase', postgres({ host: 'db', ssl: { passphrase: 'hush' } })],
   ['keyStore.ssl.servername', postgres({ host: 'db', ssl: { servername: 'other' } })],
   ['keyStore.ssl.cert', postgres({ host: 'db', ssl: { key: PKCS8, rejectUnauthorized: false } })],
+  ['keyStore.ssl.cert', postgres({ url: 'postgres://db/keys?sslmode=no-verify', ssl: { key: PKCS8 } })],
+  ['keyStore.ssl.cert', postgres({ url: 'postgres://db/keys?ssl=no-verify', ssl: { key: PKCS8 } })],
   [
     "The key store's ssl.rejectUnauthorized",
     { keyStore: { type: 'kafka' }, kafka: { brokers: 'k:1', ssl: { rejectUnauthorized: false } } },
@@ -62,6 +64,11 @@ test.each([
   const warnings = warningsOf(config);
   expect(warnings.map((warning) => warning.split(': ')[0])).toEqual([path]);
   expect(warnings[0]).not.toMatch(/hush|BEGIN/);
+});
+
+test('sslmode goes before ssl in a URL, as in the jar', () => {
+  const url = 'postgres://db/keys?ssl=no-verify&sslmode=verify-full';
+  expect(warningsOf(postgres({ url, ssl: { key: PKCS8 } }))).toEqual([]);
 });
 
 test("warns of the topic's schemaIdHeader", () => {
