@@ -104,8 +104,8 @@ final class Sealing extends Walk {
   private void onErased(Place at, TagsealException error) {
     if (at.isInBefore()) return;
     if (!"erase".equals(setup.given().get(Seal.ON_ERASED))) {
-      throw KEY_DESTROYED.error("This row's owner has been erased. Readmit them, or set " + Seal.ON_ERASED
-          + "=erase to write the row without such values.");
+      throw KEY_DESTROYED.error("This row's owner has been erased. Set " + Seal.ON_ERASED
+          + "=erase to write the row without such values, or give them a new key with tagseal keys rotate --owner.");
     }
     warn(at, "is written as erased for an owner who has been erased.");
   }
