@@ -21,6 +21,8 @@ import {
   type SerializeOptions,
 } from './policy/channel';
 import type { Purpose } from './policy/decide';
+import { isWrapper } from './policy/plain-json';
+import type { ReadPlan } from './policy/read-plan';
 import { Rules } from './policy/rules';
 import type { TaggedSchema } from './policy/tagged-schema';
 import { WritePlan } from './policy/write-plan';
@@ -59,6 +61,7 @@ export type {
   RecordPlace,
   SerializeManyOptions,
 } from './policy/channel';
+export { ENVELOPE_NAMES, isPlaceholder } from './policy/plain-json';
 export { matchesTopic } from './policy/topics';
 export type { DerivedField } from './policy/derive/plan';
 export type { ReadPlan, ReadStep } from './policy/read-plan';
@@ -246,6 +249,20 @@ export class Engine {
   inspect(channel: Channel, bytes: unknown, options: InspectOptions): Promise<Inspection> {
     const { inspect } = require('./records/read/inspect') as typeof import('./records/read/inspect');
     return inspect(this.#reader, channel, bytes, options);
+  }
+
+  /**
+   * Parses a value of a topic with `raw: json` for a command that judges it, and opens nothing. A wrapper's `schema`
+   * is left out: it holds no row's data, and a path such as `*.name` would match in it.
+   */
+  parsePlainJson(channel: Channel, bytes: Buffer): { value: unknown; plan: ReadPlan } {
+    const { value, prepared } = this.#reader.plainJson.parse(channel, bytes);
+    return { value: isWrapper(value) ? { payload: value.payload } : value, plan: prepared.plan };
+  }
+
+  /** What a reader opens on such a topic. */
+  planOfPlainJson(channel: Channel): ReadPlan {
+    return this.#reader.plainJson.prepared(channel).plan;
   }
 
   get redactor(): Redactor {

@@ -20,13 +20,23 @@ function idleWhenRaw({ key, headers }: Topic): (keyof Topic)[] {
   ];
 }
 
+/** Readers of plain JSON take `open`, and the command `produce` takes `plaintext: accept`. */
+function holdsForPlainJson(setting: keyof Topic, { plaintext }: Topic): boolean {
+  return setting === 'open' || (setting === 'plaintext' && plaintext === 'accept');
+}
+
 function besideRaw(name: string, topic: Topic): string[] {
+  const isJson = topic.raw === 'json';
+  const why = isJson
+    ? 'its values are plain JSON, with no schema'
+    : 'the wrappers pass its values through as they are';
   return (topic.raw ? idleWhenRaw(topic) : [])
-    .filter((setting) => topic[setting] !== undefined)
-    .map(
-      (setting) =>
-        `topics.${name}.${setting} has no effect on values, because the topic is raw: the wrappers pass its values through as they are. Remove one of the two settings.`,
-    );
+    .filter((setting) => topic[setting] !== undefined && !(isJson && holdsForPlainJson(setting, topic)))
+    .map((setting) => {
+      const hint =
+        setting === 'open' ? ' If the values are JSON, set raw: json to have those paths opened.' : '';
+      return `topics.${name}.${setting} has no effect on values, because the topic is raw: ${why}. Remove one of the two settings.${hint}`;
+    });
 }
 
 /** Ids count within a context, so a key from the values' context could be read under another's schema. */

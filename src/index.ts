@@ -2,7 +2,7 @@ import './util/bundled';
 
 export { type ErrorCode, TagSealError } from './errors';
 export { isSealed, type MaybeSealed, Sealed, type SealedReason } from './values/sealed';
-export { TagSeal, type TagSealOptions } from './tag-seal';
+export { type PlainJsonOptions, TagSeal, type TagSealOptions } from './tag-seal';
 
 export type {
   Codec,
@@ -46,8 +46,10 @@ export type { Events, Stats } from './monitor';
 export type { Registry, SchemaDefinition, SchemaReference, SchemaType } from './registry/registry';
 export type {
   AnyRule,
+  AnyTopicSettings,
   ApicurioSettings,
   FieldRule,
+  JsonTopicSettings,
   Limits,
   PayloadRule,
   Rule,

@@ -103,6 +103,18 @@ export interface TopicSettings {
   messageType?: string;
 }
 
+/**
+ * A topic of JSON with no frame and no schema, as Kafka Connect's JsonConverter writes it.
+ * @example { raw: 'json', open: ['*.email'] }
+ */
+export interface JsonTopicSettings extends Omit<TopicSettings, 'raw'> {
+  /** Readers parse each value and open the paths in `open`. Writers pass text and bytes through. */
+  raw: 'json';
+}
+
+/** For the second parameter of `Settings`, `TagSealOptions` and `Config`, whose topics may then be plain JSON too. */
+export type AnyTopicSettings = TopicSettings | JsonTopicSettings;
+
 /** A KEK's URI, alone or with settings that lie over its driver's. */
 export type KekSetting = string | ({ uri: string } & Record<string, unknown>);
 
@@ -127,7 +139,7 @@ export interface TenantSettings {
 }
 
 /** The settings that a configuration file and `new TagSeal` have in common. */
-export interface Settings<R extends AnyRule = Rule> {
+export interface Settings<R extends AnyRule = Rule, T extends AnyTopicSettings = TopicSettings> {
   /**
    * Refuses what is otherwise tolerated: a member that matches no field, a time of day in a date, an unknown option,
    * and a value that is in clear or under the wrong key where the reader's rules protect it. Default: false.
@@ -144,7 +156,7 @@ export interface Settings<R extends AnyRule = Rule> {
   derive?: Record<string, DeriveSettings>;
   /** Format-preserving ciphers by name, for `seal.fpe` and `derive`. */
   fpe?: Record<string, FpeSettings>;
-  topics?: Record<string, TopicSettings>;
+  topics?: Record<string, T>;
   /** When a KMS denies a configured KEK. Default: `throw`. */
   onDenied?: 'throw' | 'sealed';
   /** Default: `sealed`. */
@@ -231,7 +243,7 @@ const topic = section({
   open: names.optional(),
   plaintext: z.enum(['accept', 'reject']).optional(),
   clearFields: names.optional(),
-  raw: z.boolean().optional(),
+  raw: z.literal([true, false, 'json'], 'expected true, false or json').optional(),
   schemaIdHeader: z.boolean().optional(),
   apicurio: apicurio.optional(),
   subject: name.optional(),

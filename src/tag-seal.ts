@@ -36,15 +36,26 @@ import { volatileStore } from './keys/volatile-store';
 import type { KmsDriver } from './kms/driver';
 import type { Events, Listener, Stats } from './monitor';
 import { readMany, readOne, writeMany, writeOne } from './record-calls';
+import { deferredRegistry } from './registry/deferred';
 import { definitionOf } from './registry/definition';
 import type { Registry, SchemaDefinition } from './registry/registry';
-import { type AnyRule, type Rule, type Settings, settingsShape } from './settings';
+import {
+  type AnyRule,
+  type AnyTopicSettings,
+  type Rule,
+  type Settings,
+  settingsShape,
+  type TopicSettings,
+} from './settings';
 import type { KeyStore } from './stores/key-store';
 import { checkSettings, section } from './util/check-settings';
 import type { Sealed } from './values/sealed';
 import type { Coded, OptionsFor, Read, Stated, TopicName, WithCodec, Written } from './values/topics';
 
-export interface TagSealOptions<R extends AnyRule = Rule> extends Settings<R> {
+export interface TagSealOptions<
+  R extends AnyRule = Rule,
+  T extends AnyTopicSettings = TopicSettings,
+> extends Settings<R, T> {
   registry: Registry;
   /** A consumer without keys needs none. */
   keyStore?: KeyStore;
@@ -53,6 +64,24 @@ export interface TagSealOptions<R extends AnyRule = Rule> extends Settings<R> {
   kms?: readonly KmsDriver[];
   /** Without it, a schema that has rules in the registry fails the call. */
   registryRules?: RegistryRules;
+}
+
+/** For an instance that reads only topics with `raw: json`, which need no registry. */
+export interface PlainJsonOptions extends Omit<
+  TagSealOptions<AnyRule, AnyTopicSettings>,
+  'registry' | 'topics'
+> {
+  registry?: undefined;
+  topics: Record<string, AnyTopicSettings>;
+}
+
+const A_REGISTRY = "schemaRegistry({ url }) from 'tagseal/registry'";
+
+function noRegistry(): Registry {
+  const message = `registry: this needs a schema registry, such as ${A_REGISTRY}.`;
+  return deferredRegistry(() =>
+    Promise.reject(new TagSealError('CONFIG_INVALID', message, { path: 'registry' })),
+  );
 }
 
 function component<T>(method: keyof T & string, example: string): z.ZodType<T> {
@@ -64,11 +93,14 @@ function component<T>(method: keyof T & string, example: string): z.ZodType<T> {
 
 const optionsShape = section({
   ...settingsShape,
-  registry: component<Registry>('schemaById', "schemaRegistry({ url }) from 'tagseal/registry'"),
+  registry: component<Registry>('schemaById', A_REGISTRY).optional(),
   keyStore: component<KeyStore>('newest', "fileStore({ dir }) from 'tagseal/stores/file'").optional(),
   formats: z.array(component<Format>('parse', "avro() from 'tagseal/avro'")),
   kms: z.array(component<KmsDriver>('key', "awsKms() from 'tagseal/kms/aws'")).default([]),
   registryRules: component<RegistryRules>('start', "confluent() from 'tagseal/confluent'").optional(),
+}).refine(({ registry, topics }) => registry ?? Object.values(topics).some(({ raw }) => raw === 'json'), {
+  path: ['registry'],
+  message: `expected a part such as ${A_REGISTRY}`,
 });
 
 /**
@@ -87,11 +119,15 @@ export class TagSeal<out Topics = unknown> {
   #closing: Promise<void> | undefined;
 
   /** Connects to nothing yet. Throws `CONFIG_INVALID`, which names the setting at fault. */
-  constructor(options: TagSealOptions<AnyRule>) {
-    const { registry, keyStore, formats, kms, registryRules, ...settings } = checkSettings(
-      optionsShape,
-      options,
-    );
+  constructor(options: TagSealOptions<AnyRule, AnyTopicSettings> | PlainJsonOptions) {
+    const {
+      registry = noRegistry(),
+      keyStore,
+      formats,
+      kms,
+      registryRules,
+      ...settings
+    } = checkSettings(optionsShape, options);
     this.#engine = new Engine(settings, { registry, keyStore, formats, kms, registryRules });
     this.#arguments = new CallArguments(this.#engine.leniency);
     engines.set(this, this.#engine);
@@ -139,6 +175,7 @@ export class TagSeal<out Topics = unknown> {
    * Throws `VALUE_INVALID` if it does not fit the schema, and `UNPROTECTED_TAG` if a tagged field cannot be encrypted.
    * A topic with `authenticate` or sealed headers needs the option `headers`, which the call then signs and seals in
    * place, and the message's `key` if it has one. Without `headers` it throws `CONFIG_INVALID`.
+   * A topic with `raw: json` takes only text or bytes, and nothing in them is sealed.
    *
    * @example
    * await producer.send({ topic: 'orders', messages: [{ value: await seal.serialize('orders', order) }] });
@@ -207,7 +244,7 @@ export class TagSeal<out Topics = unknown> {
    * KEK is not configured, or whose key is destroyed, comes back as a `Sealed`. Throws `RECORD_MALFORMED`,
    * `DECRYPT_FAILED` for an altered value, `KEY_DENIED`, or `PLAINTEXT_FOUND` for a tagged value in clear.
    * A topic with `authenticate` needs the options `headers` and `key`, for a tombstone too, and a record that does not
-   * verify is `RECORD_UNAUTHENTIC`.
+   * verify is `RECORD_UNAUTHENTIC`. On a topic with `raw: json` it parses JSON, and opens the paths in `open`.
    *
    * @example
    * const order = await seal.deserialize<Order>('orders', message.value);

@@ -5,6 +5,7 @@ import { readTenantFilesWith } from '../keys/tenants/directory';
 import type { KmsDriver } from '../kms/driver';
 import { DRIVER_NAMES } from '../kms/keks';
 import { lazyDriver, loadDriver } from '../kms/load';
+import { deferredRegistry } from '../registry/deferred';
 import type { Registry, SchemaType } from '../registry/registry';
 import type { KeyStore } from '../stores/key-store';
 import type { Members } from '../util/objects';
@@ -58,22 +59,6 @@ function lazyRegistryRules({ confluent: settings, kms }: LoadedConfig): Registry
       (require('../protection/confluent') as typeof import('../protection/confluent'))
         .confluent({ ...settings, kmsHosts: [...settings.kmsHosts, ...endpoints] })
         .start(services),
-  };
-}
-
-/** A registry that is made on first use, so that work which needs none never asks for one. */
-function deferredRegistry(make: () => Promise<Registry>, isGlue = false): Registry {
-  let made: Promise<Registry> | undefined;
-  const find = (): Promise<Registry> => (made ??= make());
-  return {
-    isGlue,
-    schemaById: async (...args) => (await find()).schemaById(...args),
-    version: async (...args) => (await find()).version(...args),
-    versions: async (...args) => (await find()).versions(...args),
-    subjects: async () => (await find()).subjects(),
-    register: async (...args) => (await find()).register(...args),
-    compatibility: async (...args) => (await find()).compatibility(...args),
-    close: async () => (await made)?.close?.(),
   };
 }
 

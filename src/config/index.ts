@@ -4,12 +4,15 @@ import type { ConfluentSettings } from '../confluent-settings';
 import type { TagSeal } from '../index';
 import type { SchemaRegistrySettings } from '../registry/client/rest-settings';
 import type { GlueRegistrySettings } from '../registry/glue/settings';
-import type { AnyRule, Rule, Settings } from '../settings';
+import type { AnyRule, AnyTopicSettings, Rule, Settings, TopicSettings } from '../settings';
 import { buildSeal } from './build';
 import { loadConfig } from './load';
 
 /** What a configuration file holds. */
-export interface Config<R extends AnyRule = Rule> extends Settings<R> {
+export interface Config<
+  R extends AnyRule = Rule,
+  T extends AnyTopicSettings = TopicSettings,
+> extends Settings<R, T> {
   registry?:
     SchemaRegistrySettings | { dir: string } | { type: 'memory' } | ({ type: 'glue' } & GlueRegistrySettings);
   /** `type`, and that store's own settings. */
@@ -30,7 +33,7 @@ export interface Config<R extends AnyRule = Rule> extends Settings<R> {
  * const seal = await fromConfig<Topics>('tagseal.yaml');
  */
 export async function fromConfig<Topics = unknown>(
-  source: string | URL | Config<AnyRule> = 'tagseal.yaml',
+  source: string | URL | Config<AnyRule, AnyTopicSettings> = 'tagseal.yaml',
 ): Promise<TagSeal<Topics>> {
   return buildSeal(await loadConfig(source)) as TagSeal<Topics>;
 }

@@ -9,6 +9,7 @@ import type { Headers, Part } from '../values/message';
 import type { Glob } from './glob';
 import { HeaderPolicy } from './headers/policy';
 import { ruleForKeys } from './key-choice';
+import { alsoInPayload } from './plain-json';
 import type { Rules, SealRule } from './rules';
 import { pathGlob, topicPolicy, type TopicPolicy } from './topics';
 
@@ -88,8 +89,12 @@ export class Channel {
   readonly payload: SealRule | undefined;
   /** Set for keys that are plain strings, with no schema and no frame, to be sealed under this tag's rule. */
   readonly stringKeyTag: string | undefined;
-  /** Whether the bytes pass as they are: values of a `raw` topic, and keys unless the topic has `key`. */
+  /** Whether the bytes are written as they are given: values of a `raw` topic, and keys unless the topic has `key`. */
   readonly isRaw: boolean;
+  /** Set for the values of a topic with `raw: json`, which are raw to a writer, and which a reader parses and opens. */
+  readonly isPlainJson: boolean;
+  /** Whether a consumer gets the bytes as they are. */
+  readonly isReadAsBytes: boolean;
   /** Set for the values of a topic that has `authenticate` or `headers`. */
   readonly headerPolicy: HeaderPolicy | undefined;
   /** The subject that the registry associates with the topic. `Associations` keeps it up to date. */
@@ -98,6 +103,7 @@ export class Channel {
   /** Set if a setting that would protect this part misspells the topic. */
   readonly #slip: TagSealError | undefined;
   #open: Glob<true> | undefined;
+  #forWrappers: Channel | undefined;
 
   constructor(
     readonly topic: string,
@@ -107,7 +113,9 @@ export class Channel {
     readonly glue?: Framing['glue'],
   ) {
     this.stringKeyTag = part === 'key' && typeof policy.key === 'object' ? policy.key.tag : undefined;
-    this.isRaw = part === 'key' ? policy.key === undefined : policy.raw === true;
+    this.isRaw = part === 'key' ? policy.key === undefined : !!policy.raw;
+    this.isPlainJson = part === 'value' && policy.raw === 'json';
+    this.isReadAsBytes = this.isRaw && !this.isPlainJson;
     this.payload = part === 'value' ? rules.payloadFor(topic) : undefined;
     this.headerPolicy = part === 'value' && topic !== '' ? HeaderPolicy.of(topic, policy, rules) : undefined;
     this.#slip = rules.slipFor(topic, part);
@@ -118,6 +126,19 @@ export class Channel {
   /** The same channel with other settings, for a command that reads differently from a consumer. */
   with(settings: TopicPolicy): Channel {
     return new Channel(this.topic, this.part, { ...this.policy, ...settings }, this.rules, this.glue);
+  }
+
+  /** The same channel for plain JSON in Connect's `{ schema, payload }`, where `open` also counts from the payload. */
+  get forWrappers(): Channel {
+    return (this.#forWrappers ??= this.with({ open: alsoInPayload(this.policy.open) }));
+  }
+
+  /** For work that needs a registered schema. A subject with the topic's name would not describe plain JSON. */
+  refusePlainJson(): void {
+    if (!this.isPlainJson) return;
+    const { topic } = this;
+    const message = `This needs a schema, and the topic '${topic}' has none: it is set to raw: json.`;
+    throw new TagSealError('CONFIG_INVALID', message, { topic });
   }
 
   /** Throws if the topic's settings forbid writing here, whatever the schema and the values are. */

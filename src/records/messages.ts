@@ -19,7 +19,8 @@ export function messageCodec(
   const optionsOf = (channel: Channel): TopicOptions => {
     const options = ofValues && channel.part === 'value' ? ofValues(channel) : NO_OPTIONS;
     if (options instanceof TagSealError) throw options;
-    return options;
+    // A pattern's options are about schemas, and so pass over plain JSON.
+    return channel.isPlainJson ? NO_OPTIONS : options;
   };
 
   const decode = messageDecoder(channels, reader, blame, optionsOf);

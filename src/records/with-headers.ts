@@ -15,7 +15,7 @@ import type { Failures } from '../util/failures';
 import { isBytes, isRecordLike, setMember } from '../util/objects';
 import { after } from '../util/stages';
 import { AUTH_HEADER, offsetOf } from '../values/auth-header';
-import { copyHeaders, sendable } from '../values/copy-headers';
+import { copyHeaders } from '../values/copy-headers';
 import { isSealedValue } from '../values/layout';
 import type { Headers, Message } from '../values/message';
 import { originOf } from '../values/origins';
@@ -23,8 +23,8 @@ import { Sealed } from '../values/sealed';
 import { messageHeadersOf, readAuthentic } from './authentic';
 import type { Arrived } from './headers';
 import type { Incoming, Reader, Reading } from './read/reader';
+import { rawRecords } from './write/as-given';
 import type { OwnHeaders, Records } from './write/message-types';
-import { asGiven } from './write/messages';
 import type { Writer } from './write/writer';
 
 type Key = Buffer | string | null;
@@ -73,13 +73,6 @@ function headersToFill(channel: Channel, each: readonly RecordOptions[]): (Heade
   );
 }
 
-function rawRecord({ topic }: Channel, value: unknown): Buffer | null {
-  if (value === undefined)
-    throw new TagSealError('VALUE_INVALID', 'The value is undefined. A tombstone is null.', { topic });
-  const given = asGiven(topic, 'value', value) ?? null;
-  return sendable(typeof given === 'string' ? Buffer.from(given) : given);
-}
-
 /** Writes the values, and then fills in the `headers` of each. If it fails, none of those has changed. */
 export function writeWithHeaders(
   writer: Writer,
@@ -126,9 +119,8 @@ export function writeWithHeaders(
     );
   }
 
-  if (isRaw) channel.checkWritable();
   const records = isRaw
-    ? forEach((index) => rawRecord(channel, values[index]))
+    ? rawRecords(channel, values, failures)
     : writer.write(channel, values, Object.assign(copyOfOptions(options), { headers: forAll }), {
         failures,
         ownHeaders,
@@ -191,7 +183,7 @@ export function readWithHeaders(
   return readAuthentic(reader.services, channel, messages, {
     partition: given.partition,
     read: (some) =>
-      channel.isRaw
+      channel.isReadAsBytes
         ? some.map(asItIs)
         : reader.read(
             channel,

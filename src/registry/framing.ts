@@ -15,6 +15,8 @@ export { decompressedBody, gluePrefix } from './frames/glue';
 /** The errors that reading a record by the wrong frame can lead to. */
 const OF_A_WRONG_FRAME: readonly ErrorCode[] = ['RECORD_MALFORMED', 'SCHEMA_NOT_FOUND', 'LIMIT_EXCEEDED'];
 
+const OPENING_BRACE = 0x7b;
+
 /** Throws `RECORD_MALFORMED`. */
 export function readFrame(
   bytes: Buffer,
@@ -53,8 +55,14 @@ export function withFrameAdvice(
   const advice =
     foreignFrame(bytes, headers, framing) ??
     missingHeaders(headers, framing) ??
-    (isBare && framing.part === 'value' && 'If its topic has no schema, set raw: true for the topic.');
+    (isBare && framing.part === 'value' && withoutSchema(bytes));
   return advice ? rephrased(error, `${error.message} ${advice}`) : error;
+}
+
+function withoutSchema(bytes: Buffer): string {
+  const forJson =
+    bytes[0] === OPENING_BRACE ? ' To parse plain JSON and open its fields, set raw: json.' : '';
+  return `If its topic has no schema, set raw: true for the topic.${forJson}`;
 }
 
 function missingHeaders(headers: Headers | undefined, { policy }: Framing): string | undefined {

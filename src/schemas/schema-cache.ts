@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { TagSealError } from '../errors';
 import type { Format, ParsedSchema, RecordType, SchemaSource } from '../formats/format';
 import type { Reference } from '../policy/missed-tags';
+import { ANY_JSON } from '../policy/plain-json';
 import { TaggedSchema } from '../policy/tagged-schema';
 import { cannotLookUp, idNamed } from '../registry/apicurio-ids';
 import { contextOf, contextOfReply } from '../registry/contexts';
@@ -44,6 +45,7 @@ export class SchemaCache {
   readonly #ids: SchemaIds;
   readonly #referenced = new WeakMap<TaggedSchema, readonly Referenced[]>();
   readonly #fetches = new SharedCalls<string, TaggedSchema>();
+  #anyJson: TaggedSchema | undefined;
 
   constructor(
     private readonly registry: Registry,
@@ -52,6 +54,14 @@ export class SchemaCache {
   ) {
     this.references = new References(registry, settings);
     this.#ids = new SchemaIds(settings.limits.schemaBytes);
+  }
+
+  /** The schema of every topic with `raw: json`. */
+  get anyJson(): TaggedSchema {
+    if (this.#anyJson) return this.#anyJson;
+    const format = this.#formatOf(ANY_JSON, 'A topic with raw: json');
+    const parsed = format.parse({ text: ANY_JSON.schema, references: [] }, this.settings);
+    return (this.#anyJson = new TaggedSchema(ANY_JSON, parsed, {}));
   }
 
   /** By id or GUID, if it is at hand. */
@@ -126,17 +136,20 @@ export class SchemaCache {
     return { local, held };
   }
 
+  #formatOf(definition: SchemaDefinition, user: string): Format {
+    const format = this.formats.find(({ type }) => type === definition.type);
+    if (format) return format;
+    const name = FORMAT_NAMES[definition.type] as string | undefined;
+    if (!name) throw new TagSealError('SCHEMA_INVALID', "A schema's type must be AVRO, PROTOBUF or JSON.");
+    throw new TagSealError(
+      'CONFIG_INVALID',
+      `${user} needs ${name}() from 'tagseal/${name}' in the option formats.`,
+    );
+  }
+
   #parse(definition: SchemaDefinition, references: readonly Referenced[]): TaggedSchema {
     const { longs, avro, limits, tags, strict } = this.settings;
-    const format = this.formats.find(({ type }) => type === definition.type);
-    if (!format) {
-      const name = FORMAT_NAMES[definition.type] as string | undefined;
-      if (!name) throw new TagSealError('SCHEMA_INVALID', "A schema's type must be AVRO, PROTOBUF or JSON.");
-      throw new TagSealError(
-        'CONFIG_INVALID',
-        `This schema needs ${name}() from 'tagseal/${name}' in the option formats.`,
-      );
-    }
+    const format = this.#formatOf(definition, 'This schema');
     const text = definition.schema;
     checkParts(definition.type, text, limits);
     const options = { longs, avro, limits, keepsRootLength: this.registry.isGlue };

@@ -14,8 +14,12 @@ export class Schemas {
     private readonly associations: Associations,
   ) {}
 
-  /** The subject of a channel's records. Nothing if its strategy needs a record's name, and no option gives one. */
+  /**
+   * The subject of a channel's records. Nothing if its strategy needs a record's name, and no option gives one.
+   * Throws for plain JSON.
+   */
   async subjectOf(channel: Channel, options: CallOptions = {}): Promise<string | undefined> {
+    channel.refusePlainJson();
     await this.associations.settle(channel, options);
     return channel.subject(options, channel.messageType(options));
   }

@@ -6,7 +6,14 @@ import { kekNamesOf, POLICY_SECTIONS, readConfig, tenantsOf } from '../config/lo
 import { engineOf } from '../engine';
 import { type Keyless, TagSeal, TagSealError } from '../index';
 import { OWNER_EXPECTED, ownerText } from '../keys/owner-id';
-import { type AnyRule, resolveSettings, type Rule, type Settings } from '../settings';
+import {
+  type AnyRule,
+  type AnyTopicSettings,
+  resolveSettings,
+  type Rule,
+  type Settings,
+  type TopicSettings,
+} from '../settings';
 import { checkSettings, oneOrMore, section } from '../util/check-settings';
 import { assertNoPlaintext, type Searched } from './plaintext';
 import { type Service, TEST_SCHEME, World } from './world';
@@ -15,14 +22,17 @@ export { assertNoPlaintext };
 export type { Service, TestSeal };
 
 /** Settings for a second service, laid over the first one's. */
-export interface ReaderOptions<R extends AnyRule = Rule> extends Omit<Settings<R>, 'keks' | 'tenants'> {
+export interface ReaderOptions<
+  R extends AnyRule = Rule,
+  T extends AnyTopicSettings = TopicSettings,
+> extends Omit<Settings<R, T>, 'keks' | 'tenants'> {
   /** The names of the KEKs that it has. Default: none. */
   keks?: readonly string[];
   /** Whether it has the tenants' KEKs, or else its own `onUnavailable` beside them. Default: false. */
   tenants?: boolean | { onUnavailable: OnUnavailable };
 }
 
-type BaseSettings = Omit<Settings<AnyRule>, 'keks' | 'tenants'>;
+type BaseSettings = Omit<Settings<AnyRule, AnyTopicSettings>, 'keks' | 'tenants'>;
 type OnUnavailable = NonNullable<Settings['tenants']>['onUnavailable'];
 
 /** What an instance may use. Without `onUnavailable` it has no tenants. */
@@ -96,7 +106,7 @@ class TestSeal<out Topics = unknown> extends TagSeal<Topics> {
     keks,
     tenants,
     ...settings
-  }: ReaderOptions<AnyRule> = {}): TestSeal<Seen> {
+  }: ReaderOptions<AnyRule, AnyTopicSettings> = {}): TestSeal<Seen> {
     const own = checkSettings(section({ keks: oneOrMore(z.enum(this.#all.keks)).default([]) }), {
       keks,
     }).keks;
@@ -119,7 +129,7 @@ class TestSeal<out Topics = unknown> extends TagSeal<Topics> {
  * It connects to nothing, and needs none of the services' variables, files or SDKs.
  */
 export async function createTestSeal<Topics = unknown>(
-  source: string | URL | Config<AnyRule> = 'tagseal.yaml',
+  source: string | URL | Config<AnyRule, AnyTopicSettings> = 'tagseal.yaml',
 ): Promise<TestSeal<Topics>> {
   const { keks, ...checked } = resolveSettings(readConfig(source, POLICY_SECTIONS));
   // A pinned id names a key of the real store.

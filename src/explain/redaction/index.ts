@@ -3,14 +3,17 @@ import { LRUCache } from 'lru-cache';
 import { TagSealError } from '../../errors';
 import { typeNameOf } from '../../formats/type-names';
 import type { CallOptions, Channel } from '../../policy/channel';
+import type { ReadPlan } from '../../policy/read-plan';
 import type { TaggedSchema } from '../../policy/tagged-schema';
 import type { Registry } from '../../registry/registry';
 import type { Schemas } from '../../schemas/schemas';
 import type { CheckedSettings } from '../../settings';
-import { isRecordLike } from '../../util/objects';
+import { isBytes, isComposite, isRecordLike } from '../../util/objects';
+import { remembered } from '../../util/remembered';
 import { Candidates, type Explainer } from './candidates';
 import { namesIn, REDACTED, RedactedCopy } from './copy';
 import { loggerPaths } from './paths';
+import { type Place, Places } from './place';
 
 const TOPICS_REMEMBERED = 200;
 
@@ -26,6 +29,7 @@ interface Sources extends Explainer {
   readonly settings: CheckedSettings;
   readonly registry: Registry;
   readonly schemas: Schemas;
+  planOfPlainJson(channel: Channel): ReadPlan;
 }
 
 /** What a value tells of its type. The error of a getter or a proxy could quote it, and so is dropped. */
@@ -43,6 +47,11 @@ export class Redactor {
   readonly #known = new LRUCache<string, Candidates>({ max: TOPICS_REMEMBERED });
   /** The subjects that start with a topic's name and end with a record's. */
   readonly #subjectsByStart: LRUCache<string, string[]>;
+  /** By the plan for a wrapper whatever the value is, since that hides more, and a caller may have added to one. */
+  readonly #rootOfPlainJson = remembered(({ forWrappers }: Channel): Place => {
+    const places = new Places((forWrappers.policy.open ?? []).length > 0);
+    return places.of([this.sources.planOfPlainJson(forWrappers).root]);
+  });
 
   /** `schemasRead` gives the schemas of the records read so far: one may be newer than the cache, or another subject's. */
   constructor(
@@ -63,6 +72,12 @@ export class Redactor {
   async redact(channel: Channel, value: unknown, options: RedactOptions): Promise<unknown> {
     if (value === null || value === undefined) return value;
     if (channel.stringKeyTag !== undefined) return REDACTED;
+    if (channel.isPlainJson) {
+      const root = this.#rootOfPlainJson(channel);
+      // Text or bytes may be a whole record that is not parsed, which no path reaches into.
+      if (!isComposite(value) || isBytes(value)) return REDACTED;
+      return new RedactedCopy(this.sources.settings.limits).of(root, () => value);
+    }
     const { messageType } = options;
     const candidates = await this.#candidates(channel, options, cluesIn(value).claim);
     // The value may have changed meanwhile.
@@ -74,6 +89,11 @@ export class Redactor {
   async paths(channel: Channel, options: ProtectedPathsOptions): Promise<string[]> {
     const { messageType, prefix } = options;
     if (channel.stringKeyTag !== undefined) return loggerPaths(undefined, { prefix });
+    if (channel.isPlainJson)
+      return loggerPaths(this.#rootOfPlainJson(channel), {
+        patterns: channel.forWrappers.policy.open,
+        prefix,
+      });
     const candidates = await this.#candidates(channel, options);
     const tags = [
       this.sources.settings.tags,

@@ -85,7 +85,7 @@ export class HeaderPolicy {
     /** Set where the setting would hold, if it did not misspell the topic. */
     readonly slips: Record<'authenticate' | 'headers', TagSealError | undefined>,
   ) {
-    this.authentication = authenticate && new Authentication(topic, authenticate, raw);
+    this.authentication = authenticate && new Authentication(topic, authenticate, raw !== false);
     this.seals = Object.keys(headers).length > 0;
     this.tagOf = loosely(Object.entries(headers));
   }

@@ -21,7 +21,7 @@ export type InspectOptions = Pick<CallOptions, 'part' | 'headers' | 'subject' | 
 
 /** What `inspect` finds in a record. */
 export interface Inspection {
-  /** Absent for a string key, and for a record that names its schema by a GUID to which the registry gives no id. */
+  /** Absent for a string key, for plain JSON, and for a record that names its schema by a GUID to which the registry gives no id. */
   schemaId: number | undefined;
   /** The full name of the Protobuf message or the Avro record, or the JSON schema's title. */
   messageType: string | undefined;
@@ -64,23 +64,29 @@ class Finder implements Visitor<ReadStep> {
   }
 }
 
-function sealedIn(plan: ReadPlan, body: Buffer, { protections, settings }: Services): Inspection['sealed'] {
+function sealedFields(
+  plan: ReadPlan,
+  value: unknown,
+  { settings }: Services,
+  isConfluents: (value: unknown) => boolean = () => false,
+): Inspection['sealed'] {
+  const finder = new Finder(plan, isConfluents, (path) => withoutData(path, plan.schema, settings));
+  finder.visit(plan.root, [value] as unknown as Holder, 0, plan.path);
+  return finder.sealed;
+}
+
+function sealedIn(plan: ReadPlan, body: Buffer, services: Services): Inspection['sealed'] {
+  const { protections } = services;
   const { definition } = plan.schema;
   if (startsSealed(body)) return [{ path: PAYLOAD_PATH, keyId: parseBytes(body)!.keyId }];
   const theirs = (what: 'fields' | 'payload', value: unknown): boolean =>
     looksEncrypted(value, protections.for(definition, 'READ').recogniser(definition, what, 'READ'));
   if (plan.confluent?.payload && theirs('payload', body)) return [{ path: PAYLOAD_PATH, keyId: undefined }];
-  const finder = new Finder(
-    plan,
-    (value) => theirs('fields', value),
-    (path) => withoutData(path, plan.schema, settings),
-  );
-  finder.visit(plan.root, [plan.type.decode(body, 0)] as unknown as Holder, 0, plan.path);
-  return finder.sealed;
+  return sealedFields(plan, plan.type.decode(body, 0), services, (value) => theirs('fields', value));
 }
 
 export async function inspect(
-  { services, plans }: Reader,
+  { services, plans, plainJson }: Reader,
   channel: Channel,
   given: unknown,
   { headers, subject, subjectStrategy }: InspectOptions,
@@ -95,6 +101,14 @@ export async function inspect(
   }
   let frame: Frame | undefined;
   try {
+    if (channel.isPlainJson) {
+      const { value, prepared } = plainJson.parse(channel, bytes);
+      return {
+        schemaId: undefined,
+        messageType: undefined,
+        sealed: sealedFields(prepared.plan, value, services),
+      };
+    }
     frame = readFrame(bytes, headers, channel);
     const naming = { subject, subjectStrategy };
     await services.associations.settle(channel, naming);
@@ -108,6 +122,7 @@ export async function inspect(
     };
   } catch (error) {
     if (!(error instanceof TagSealError)) throw error;
-    throw located(withFrameAdvice(error, { bytes, headers, frame }, channel), { topic: channel.topic });
+    const advised = channel.isPlainJson ? error : withFrameAdvice(error, { bytes, headers, frame }, channel);
+    throw located(advised, { topic: channel.topic });
   }
 }

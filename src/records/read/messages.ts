@@ -15,9 +15,9 @@ import type { Reader, Reading } from './reader';
 import { withReaderSchemaBlamed } from './reader-schema-fault';
 
 function schemaOf({ schema, frame, plan }: Partial<Reading>): MessageSchema | undefined {
-  if (!schema) return undefined;
+  if (!schema || !frame) return undefined;
   const { id, type } = schema.definition as RegisteredSchema;
-  return { id: typeof frame!.schema === 'number' ? frame!.schema : id, type, messageType: plan!.type.name };
+  return { id: typeof frame.schema === 'number' ? frame.schema : id, type, messageType: plan!.type.name };
 }
 
 /** Of the errors in a message's parts, a lasting one comes first, or a consumer would retry for ever. */
@@ -51,7 +51,7 @@ export function messageDecoder(
     messages: readonly ToDecode[],
   ): Promise<Partial<Reading>[]> => {
     const channel = channels.of(topic, part);
-    if (channel.isRaw) return messages.map((message) => ({ value: message[part] }));
+    if (channel.isReadAsBytes) return messages.map((message) => ({ value: message[part] }));
     const incoming = messages.map((message) => ({
       bytes: message[part],
       headers: message.headers,

@@ -1,4 +1,5 @@
 // The event `opened`. Nothing here runs, and a record notes nothing, unless someone listens.
+import { ANY_JSON, ENVELOPE_NAMES } from '../../policy/plain-json';
 import { positionsFrom } from '../../policy/position';
 import type { TaggedSchema } from '../../policy/tagged-schema';
 import { type IncomingRecord, PAYLOAD_PATH } from '../../protection/protection';
@@ -16,6 +17,7 @@ interface Read {
 const stepsOf = (names: readonly string[]): string[] => names.flatMap((name) => name.split('.'));
 
 const namesInSchema = remembered(({ roots, definition }: TaggedSchema) => {
+  if (definition === ANY_JSON) return new Set(ENVELOPE_NAMES);
   const fields = [...positionsFrom(...roots)].flatMap((position) => [...position.fields.keys()]);
   return new Set(stepsOf([...fields, ...Object.keys(definition.metadata?.tags ?? {})]));
 });

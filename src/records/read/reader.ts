@@ -15,6 +15,7 @@ import type { Headers } from '../../values/message';
 import { codecs } from '../lazy-codec';
 import type { Services } from '../services';
 import { announceOpened } from './opened';
+import { PlainJson } from './plain-json';
 import { ReadPlans } from './plans';
 import { VersionFinder } from './versions';
 
@@ -29,7 +30,7 @@ export interface Incoming {
 /** One record on its way through the stages. It ends with a `value` or an `error`. */
 export interface Reading extends IncomingRecord {
   readonly given: Incoming;
-  /** These four stay absent for a tombstone and for a string key. */
+  /** These four stay absent for a tombstone and for a string key. Plain JSON lacks only the frame. */
   frame: Frame | undefined;
   schema: TaggedSchema | undefined;
   plan: ReadPlan | undefined;
@@ -72,16 +73,19 @@ const STRICT_STAGES: Stage<Read>[] = [
 ];
 const TENANT_STAGES = STAGES.toSpliced(STAGES.indexOf(openFields) + 1, 0, checkKeys);
 const STRING_KEY_STAGES: Stage<Read>[] = [readStringKeys, finish];
+const PLAIN_JSON_STAGES: Stage<Read>[] = [openPlainJson, checkKeys, finish];
 
 /** Turns records into values. */
 export class Reader {
   readonly plans: ReadPlans;
+  readonly plainJson: PlainJson;
   readonly readerSchemas: ReaderSchemas;
   readonly versions: VersionFinder;
   readonly #stages: Stage<Read>[];
 
   constructor(readonly services: Services) {
     this.plans = new ReadPlans(services.protections);
+    this.plainJson = new PlainJson(services.schemaCache, this.plans);
     this.readerSchemas = new ReaderSchemas(services.schemaCache);
     this.versions = new VersionFinder(services.subjects);
     const lenient = services.rules.tenantTags.length > 0 ? TENANT_STAGES : STAGES;
@@ -99,7 +103,8 @@ export class Reader {
   ): Reading[] | Promise<Reading[]> {
     const readings = incoming.map(newReading);
     if (this.services.monitor.isHeard('opened')) for (const reading of readings) reading.opened = [];
-    const stages = channel.stringKeyTag === undefined ? this.#stages : STRING_KEY_STAGES;
+    const ofRecords = channel.isPlainJson ? PLAIN_JSON_STAGES : this.#stages;
+    const stages = channel.stringKeyTag === undefined ? ofRecords : STRING_KEY_STAGES;
     const read = {
       reader: this,
       channel,
@@ -192,6 +197,12 @@ function readStringKeys(read: Read): Waiting {
   return openStringKeys(read.channel, pending, read.reader.services);
 }
 
+/** Parses each record, and decrypts the values at the topic's `open` paths. */
+function openPlainJson(read: Read): Waiting {
+  forEachPending(read, gatherPlainJson);
+  return openBatches(read);
+}
+
 function finish({ reader, channel, readings }: Read): void {
   for (const reading of readings) {
     if (reading.error)
@@ -203,8 +214,8 @@ function finish({ reader, channel, readings }: Read): void {
 }
 
 function advised(error: TagSealError, { given, frame, bytes }: Reading, channel: Channel): TagSealError {
-  // A record with no `bytes` was refused before its frame was looked at, and a string key has no frame.
-  if (!bytes || channel.stringKeyTag !== undefined) return error;
+  // A record with no `bytes` was refused before its frame was looked at, and string keys and plain JSON have none.
+  if (!bytes || channel.stringKeyTag !== undefined || channel.isPlainJson) return error;
   return withFrameAdvice(
     error,
     { bytes: asBuffer(given.bytes as Uint8Array), headers: given.headers, frame },
@@ -251,6 +262,17 @@ function gatherPayload(reading: Reading, read: Read): void {
 function gatherFields(reading: Reading): void {
   reading.value = reading.plan!.type.decode(reading.bytes!, reading.offset);
   reading.batch!.addFields(reading);
+}
+
+function gatherPlainJson(reading: Reading, read: Read): void {
+  if ((read.options.readerSchema ?? read.options.codec) !== undefined) read.channel.refusePlainJson();
+  checkBytes(reading, read);
+  const { value, prepared } = read.reader.plainJson.parse(read.channel, reading.bytes!);
+  reading.value = value;
+  reading.plan = prepared.plan;
+  reading.schema = prepared.plan.schema;
+  reading.batch = batchFor(read, prepared);
+  reading.batch.addFields(reading);
 }
 
 async function resolve(reading: Reading, read: Read): Promise<void> {

@@ -1,6 +1,4 @@
 // Encodes whole messages for the producer wrapper, as the `topics` settings say.
-import { TagSealError } from '../../errors';
-import { kindOf } from '../../formats/mismatch';
 import type { Encoded, MessageCodec, ToEncode } from '../../kafka/message-codec';
 import type { Channel, Channels } from '../../policy/channel';
 import { isSchemaHeader, SCHEMA_HEADERS } from '../../registry/framing';
@@ -10,13 +8,13 @@ import { after } from '../../util/stages';
 import { AUTH_HEADER, withoutAuthHeader } from '../../values/auth-header';
 import type { Headers, Part } from '../../values/message';
 import { originsOfCopies } from '../../values/origins';
-import { Sealed } from '../../values/sealed';
 import { snapshot } from '../../values/snapshot';
 import { messageHeadersOf } from '../authentic';
 import { checkNotOpened, sealedOrAsGiven } from '../consumed-keys';
 import type { EncodedMessages } from '../encoded/messages';
 import type { Blame } from '../read/blame';
 import type { TopicOptions } from '../topic-options';
+import { asGiven } from './as-given';
 import type { OwnHeaders } from './message-types';
 import type { Writer } from './writer';
 
@@ -24,20 +22,6 @@ type Parts = (Buffer | string | null | undefined)[];
 
 /** The schema headers that one call's writes add: for all messages, or for each if their types differ. */
 type Added = { readonly all: Headers } & Readonly<Record<Part, OwnHeaders>>;
-
-/** A key or a value that no schema applies to. */
-export function asGiven(topic: string, part: Part, value: unknown): Buffer | string | null | undefined {
-  if (value instanceof Sealed) return value.toString();
-  if (isBytes(value)) return Buffer.from(value);
-  if (value === null || value === undefined || typeof value === 'string') return value;
-  const remedy =
-    part === 'key' ? 'To encode keys, set key: schema for the topic.' : 'The topic is set to raw.';
-  throw new TagSealError(
-    'VALUE_INVALID',
-    `The message's ${part}: expected a string or a Buffer, got ${kindOf(value)}. ${remedy}`,
-    { topic },
-  );
-}
 
 /** A header copied from a consumed message would name the wrong schema for bytes that we framed anew. */
 function withSchemaHeader(headers: Headers | undefined, part: Part, added: Headers): Headers | undefined {
@@ -87,7 +71,7 @@ export function messageEncoder(
     return messages.map((message, index) => {
       try {
         if (part === 'key') checkNotOpened(topic, message, writer.services.leniency);
-        return asGiven(topic, part, message[part]);
+        return asGiven(channel, message[part]);
       } catch (error) {
         failures.add(index, error);
         return null;

@@ -60,6 +60,7 @@ export class Targets {
 
   /** Returns a promise only if it has to ask the registry. */
   find(channel: Channel, options: SerializeOptions): Target | Promise<Target> {
+    channel.refusePlainJson();
     const services = this.services;
     const search: Search = {
       services,

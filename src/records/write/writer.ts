@@ -15,6 +15,7 @@ import { Sealed } from '../../values/sealed';
 import { snapshots } from '../../values/snapshot';
 import { codecs } from '../lazy-codec';
 import type { Services } from '../services';
+import { rawRecords } from './as-given';
 import {
   type Groups,
   groupsByType,
@@ -93,6 +94,7 @@ export class Writer {
     each = ALL_OR_NONE,
   ): Records | Promise<Records> {
     if (values.every(isNull)) return values.map(() => null);
+    if (channel.isPlainJson) return rawRecords(channel, values, each.failures);
     if (options.codec !== undefined) values = codecs().encodeAll(options.codec, values, channel);
     if (channel.stringKeyTag !== undefined)
       return run(STRING_KEY_STAGES, this, channel, values, options, each);
