@@ -21,6 +21,10 @@ const RESERVED = ['$value', '$type', ...Object.keys(READERS)];
 
 const hasReserved = (value: Members): boolean => RESERVED.some((name) => Object.hasOwn(value, name));
 
+/** Whether `jsonLine` has wrapped the record, or listed some of its values. */
+export const hasAdditions = (line: Members): boolean =>
+  RESERVED.some((name) => name !== '$type' && Object.hasOwn(line, name));
+
 /** The type that a reader of the line would give to a string at this path. */
 function typeAt(root: FieldNode, record: unknown, path: JsonPath): FieldNode | undefined {
   let node: FieldNode | undefined = root;

@@ -8,6 +8,9 @@ const MAX_LEVELS = 4;
 /** Members of a line that `consume --envelope` prints. */
 const CONSUME_MEMBERS = ['partition', 'offset', 'headers', 'value'];
 
+export const isEnvelopeLine = (line: Members): boolean =>
+  CONSUME_MEMBERS.every((name) => Object.hasOwn(line, name));
+
 function fieldCount(root: FieldNode, value: Members): number {
   const fields = fieldsOf(root);
   return Object.keys(value).filter((name) => fields.has(name)).length;
@@ -33,7 +36,7 @@ export function refuseNested(root: FieldNode, parsed: unknown): void {
   const names = Object.keys(parsed);
   const others = names.filter((name) => !fields.has(name) && !root.undeclared?.(name).isMapKey);
   if (others.length === 0) return;
-  const isFromConsume = CONSUME_MEMBERS.every((name) => Object.hasOwn(parsed, name));
+  const isFromConsume = isEnvelopeLine(parsed);
   const count = isFromConsume ? 0 : names.filter((name) => fields.has(name)).length;
   const suspects = isFromConsume ? ['value'] : others;
   if (suspects.some((name) => holdsMoreFields(root, parsed[name], count, MAX_LEVELS))) {

@@ -1,6 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import type { RawRecord, RecordBatch } from '../../../broker/topic-reader';
-import type { Channel, Engine, Explanation, TaggedSchema } from '../../../engine';
+import {
+  type Channel,
+  type Engine,
+  ENVELOPE_NAMES,
+  type Explanation,
+  type TaggedSchema,
+} from '../../../engine';
 import { type ErrorCode, TagSealError } from '../../../errors';
 import type { RecordType } from '../../../formats/format';
 import {
@@ -18,7 +24,7 @@ import { looksEncrypted, looksLikeRecord, type Recogniser } from '../../../value
 import { likelyIn } from '../../../values/likely';
 import { AuthenticationTally } from './authentication';
 import { countOf, type FieldTally, type Spot, Tally } from './tally';
-import { AuditWalk, type Demand, NO_DEMAND } from './walk';
+import { AuditWalk, MUST_BE_SEALED, NO_DEMAND } from './walk';
 
 /** What is expected of the records of one type. */
 interface Expectation {
@@ -28,7 +34,6 @@ interface Expectation {
 }
 
 const MOST_IDS_IN_VAIN = 100;
-const MUST_BE_SEALED: Demand = { ...NO_DEMAND, mustBeSealed: true };
 
 /** The errors' own messages can quote a few bytes of the record, as a schema's id. */
 const REASONS: Partial<Record<ErrorCode, string>> = {
@@ -63,7 +68,9 @@ export class Auditor {
     this.#values = engine.channels.of(topic);
     this.#keys = engine.channels.of(topic, 'key');
     this.authentication = new AuthenticationTally(this.#values);
-    const knownNames = new Set(Object.keys(tags).flatMap((each) => each.split('.')));
+    const { isPlainJson, policy } = this.#values;
+    const paths = [...Object.keys(tags), ...(isPlainJson ? [...ENVELOPE_NAMES, ...(policy.open ?? [])] : [])];
+    const knownNames = new Set(paths.flatMap((each) => each.split('.')));
     this.#walk = new AuditWalk(this.tally, clearTags, knownNames);
   }
 
@@ -80,7 +87,11 @@ export class Auditor {
       this.tally.blindSpots.add(
         'Whether a value is under the key of the tenant that its record names. A reader with the rules checks that.',
       );
-    if (raw)
+    if (raw === 'json')
+      this.tally.blindSpots.add(
+        "The topic is plain JSON, so only the paths in its open were expected to be sealed, and a wrapper's schema was not searched.",
+      );
+    else if (raw)
       this.tally.blindSpots.add(
         'The topic is raw, so a value that is no record of a known schema was only searched as text.',
       );
@@ -113,6 +124,7 @@ export class Auditor {
     const walk = this.#walk;
     walk.spot = this.#count(offset, partition);
     if (value === null) tally.tombstones++;
+    else if (this.#values.isPlainJson) this.#plainJson(value);
     else if (this.#values.policy.raw && !(await this.#namesSchema(value, headers)))
       walk.leaf(value, tally.value, NO_DEMAND);
     else await this.#framed(this.#values, value, headers, tally.value);
@@ -164,6 +176,19 @@ export class Auditor {
     )
       return true;
     return key.length >= 5 && key[0] === 0 && this.#keySchemaIds.includes(key.readInt32BE(1));
+  }
+
+  #plainJson(bytes: Buffer): void {
+    const { tally } = this;
+    try {
+      const { value, plan } = this.#engine.parsePlainJson(this.#values, bytes);
+      this.#walk.visitPlainJson(plan.root, value, tally.value);
+    } catch (error) {
+      if (!(error instanceof TagSealError) || !REASONS[error.code]) throw error;
+      const reason = error.code === 'RECORD_MALFORMED' ? 'not JSON' : REASONS[error.code];
+      countOf(tally.unreadable, `value: ${reason}`).add(this.#walk.spot);
+      this.#walk.scan(bytes, tally.value.child('(unreadable)'));
+    }
   }
 
   /** A raw topic may hold records, as dead letters do, and those are judged like any other. */

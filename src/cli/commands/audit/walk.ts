@@ -1,4 +1,4 @@
-import { type Explanation, ownAction, type WriteStep } from '../../../engine';
+import { type Explanation, isPlaceholder, ownAction, type ReadStep, type WriteStep } from '../../../engine';
 import { TagSealError } from '../../../errors';
 import { unknownOf } from '../../../formats/protobuf/unknown';
 import { getMember, type Holder, isRecordLike, type Members } from '../../../util/objects';
@@ -19,6 +19,7 @@ export interface Demand {
 }
 
 export const NO_DEMAND: Demand = { mustBeSealed: false, isConfluents: false, mayBeClear: false, tags: [] };
+export const MUST_BE_SEALED: Demand = { ...NO_DEMAND, mustBeSealed: true };
 
 function isSealed(value: unknown): boolean {
   try {
@@ -86,6 +87,22 @@ export class AuditWalk {
       this.#members(step, value, field, demand);
     } else {
       this.leaf(value, field, isUntagged ? demand : this.#withoutStep(step, demand));
+    }
+  }
+
+  /** For plain JSON, which no writer has a plan for: what lies at a path that readers open must be sealed. */
+  visitPlainJson(step: ReadStep, value: unknown, field: FieldTally): void {
+    if (Array.isArray(value)) {
+      const items = step.children.find(({ edge }) => edge.via === 'items')!.step;
+      for (const item of value) this.visitPlainJson(items, item, field);
+    } else if (isRecordLike(value)) {
+      for (const name of Object.keys(value)) {
+        if (likelyIn(name).length > 0) this.scan(name, field.child('(keys)'));
+        const below = field.child(this.knownNames.has(name) ? name : '*');
+        this.visitPlainJson(step.undeclared(name)!.step, value[name], below);
+      }
+    } else if (value !== null) {
+      this.leaf(value, field, step.takesAnyValue && !isPlaceholder(value) ? MUST_BE_SEALED : NO_DEMAND);
     }
   }
 

@@ -58,7 +58,7 @@ async function linesOf(
 
   async function read(part: Part): Promise<Line[]> {
     const channel = engine.channels.of(topic, part);
-    if (channel.isRaw) {
+    if (channel.isReadAsBytes) {
       return records.map((record) => ({
         text: envelope ? JSON.stringify(shown(record[part])) : rawLine(record[part]),
       }));

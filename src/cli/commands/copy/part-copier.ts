@@ -7,7 +7,7 @@ import type { RecordType } from '../../../formats/format';
 import { Mismatch } from '../../../formats/mismatch';
 import { groupedBy } from '../../../util/grouped';
 import type { Headers, Part } from '../../../values/message';
-import { CommandError } from '../../failure';
+import { CommandError, UsageError } from '../../failure';
 import { parseJson } from '../../input/json-values';
 import { refuseNested } from '../../input/nesting';
 import { DROP_UNDECLARED } from '../../input/options';
@@ -69,10 +69,24 @@ export class PartCopier {
   /** Throws what would stop every record, as far as that can be known without one. */
   async check(): Promise<void> {
     const to = this.#to;
+    this.#checkPlainJson();
     if (!this.isRewritten) return to.checkWritable();
     if (to.stringKeyTag !== undefined || to.subject({}) === undefined) return;
     const { schema, refusals } = await this.engine.explainWrite(to);
     if (schema.parsed.recordTypes.length === 1 && refusals[0]) throw refusals[0];
+  }
+
+  /** Between plain JSON and a schema, a copy would leave opened values in clear, or records that nobody can read. */
+  #checkPlainJson(): void {
+    const [from, to] = [this.#from, this.#to];
+    if (from.isPlainJson && !to.isRaw)
+      throw new UsageError(
+        `'${from.topic}' has raw: json, so its records can only be copied as they are, to a raw topic. To write its rows under the schema of '${to.topic}', pipe tagseal consume through jq into tagseal produce.`,
+      );
+    if (to.isPlainJson && !from.isRaw)
+      throw new UsageError(
+        `'${to.topic}' has raw: json, and its readers could not parse the records of '${from.topic}', which have a schema. Copy them to a topic with a schema, or with raw: true.`,
+      );
   }
 
   async copy(records: readonly RawRecord[]): Promise<Copied[]> {

@@ -6,16 +6,17 @@ import type { Headers } from '../../../values/message';
 import { withKafka } from '../../cluster';
 import { inputSchemaOf, serializeRows } from '../../encoding';
 import { PartwayError, UsageError } from '../../failure';
-import { linesOf } from '../../input/lines';
+import { type Line, linesOf } from '../../input/lines';
 import { offerDropping } from '../../input/options';
 import { readRecords } from '../../input/records';
 import { openSource, type Source } from '../../input/source';
 import { counted, note, printJson } from '../../output';
-import { deliverRows, type Row } from '../../rows';
+import { deliverRows, failed, type Row } from '../../rows';
 import { withSeal } from '../../session';
 import { StopNotice } from '../../stop-notice';
 import type { EncodeOptions } from '../encode/run';
 import { KeyField } from './key-field';
+import { checkPlainJson } from './plain-json';
 import { Sender, UnconfirmedSend } from './sender';
 import { type Outgoing, Tally } from './tally';
 
@@ -44,10 +45,19 @@ async function* after<T>(batches: AsyncIterable<T[]>, count = 0): AsyncGenerator
 /** A topic without a schema takes each line as it stands. */
 function rawEncoder(seal: TagSeal, { topic, key, resumeAfter }: ProduceOptions): Encoder {
   if (key !== undefined) throw new UsageError(`--key needs a schema, and '${topic}' is raw.`);
-  for (const part of ['key', 'value'] as const) engineOf(seal).channels.of(topic, part).checkWritable();
+  const engine = engineOf(seal);
+  for (const part of ['key', 'value'] as const) engine.channels.of(topic, part).checkWritable();
+  const channel = engine.channels.of(topic);
+  const toRow = ({ line, text }: Line): Row<Message> => {
+    try {
+      if (channel.isPlainJson) checkPlainJson(engine, channel, text);
+      return { line, item: { value: text } };
+    } catch (error) {
+      return { line, ...failed(error) };
+    }
+  };
   return async function* (source) {
-    for await (const lines of after(linesOf(source.text), resumeAfter))
-      yield lines.map(({ line, text }) => ({ line, item: { value: text } }));
+    for await (const lines of after(linesOf(source.text), resumeAfter)) yield lines.map(toRow);
   };
 }
 

@@ -44,15 +44,16 @@ class TopicTypes {
 
   entry({ topic, values, key }: TopicSchemas): Member {
     const channel = this.engine.channels.of(topic);
-    const members = channel.isRaw ? membersOf(this.#raw()) : this.#encoded(channel, values);
+    const members = channel.isRaw ? membersOf(this.#raw(channel)) : this.#encoded(channel, values);
     const keys = this.#keys(this.engine.channels.of(topic, 'key'), key);
     if (keys) members.push({ name: 'key', type: [objectOf(keys)] });
     return { name: topic, type: [objectOf(members)] };
   }
 
-  #raw(): Views {
+  #raw({ isPlainJson }: Channel): Views {
+    const read = isPlainJson ? UNKNOWN : ['Buffer'];
     const sealed = this.output.declarations.helper('Sealed');
-    return viewsOf((view) => (view === 'write' ? ['string', 'Uint8Array', sealed] : ['Buffer']));
+    return viewsOf((view) => (view === 'write' ? ['string', 'Uint8Array', sealed] : read));
   }
 
   #keys(channel: Channel, schema: TaggedSchema | undefined): Member[] | undefined {
