@@ -1,5 +1,6 @@
 // Records a second of a Connect worker that takes Debezium's snapshot of one table, with the transform Seal and without.
 // Usage: node bench/connect.js [rows, default 200000] [rounds, default 3]
+const { strictEqual } = require('node:assert');
 const { rmSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { fromConfig } = require('tagseal/config');
@@ -79,6 +80,7 @@ async function recordsASecond({ broker, worker, source }, name, table, rows, tra
     return (rows * 1000) / (ended - began);
   });
   await worker.remove(name);
+  strictEqual(broker.segments(topic).includes('@example.com'), !transform.transforms);
   await broker.withAdmin((admin) => admin.deleteTopics({ topics: [topic] }));
   return rate;
 }

@@ -36,6 +36,7 @@ function debeziumSource(database, prefix) {
     'database.dbname': database.name,
     'topic.prefix': prefix,
     'slot.name': prefix,
+    'publication.name': prefix,
     'poll.interval.ms': 50,
   };
 }

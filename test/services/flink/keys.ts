@@ -189,6 +189,22 @@ export function keysSuite() {
     }
   }, 600_000);
 
+  test("tagseal_seal creates owners' keys in PostgreSQL, which a shred from Node erases", async () => {
+    const postgres = await startPostgres({ settings: { fsync: 'off' } });
+    try {
+      const rules = [{ tag: 'HEALTH', kek: 'main', ownerTag: 'PATIENT' }];
+      const app = await project({ rules, keyStore: { type: 'postgres', url: postgres.url } });
+      await app.seal.keys.ensure();
+      const query = "SELECT tagseal_seal('asthma', 'HEALTH', id) AS v FROM (VALUES 1, 2, 1) AS t (id)";
+      const sealed = await world.flink.sql(['LOAD MODULE tagseal', query], app.withKeys());
+      expect((await app.seal.keys.shred(1)).destroyed).toHaveLength(1);
+      const opened = sealed.map(({ v }) => app.seal.openValue(v).catch(({ code }) => code));
+      expect((await Promise.all(opened)).sort()).toEqual(['KEY_DESTROYED', 'KEY_DESTROYED', 'asthma']);
+    } finally {
+      await postgres.stop();
+    }
+  });
+
   test('a KEK that is not configured gives NULL or KEY_DENIED, and other columns open', async () => {
     const app = await project({
       keks: { main: LOCAL_KEK, other: LOCAL_KEK },
