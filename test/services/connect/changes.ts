@@ -135,9 +135,7 @@ export function changesSuite() {
     await app.seal.registerSchema('profiles-value', avroRecord('Profile', theirs));
     const bytes = await app.seal.serialize('profiles', { ...events[0].after, salary: '7654321.09' });
     const sealed = JSON.parse(messages[0].rawValue).payload.after;
-    for (const { name } of theirs.filter(({ name }) => name !== 'salary'))
-      expect(bytes.toString()).toContain(sealed[name]);
-    expect(bytes.includes(Buffer.from(sealed.salary, 'base64url'))).toBe(true);
+    for (const { name } of theirs) expect(bytes.toString()).toContain(sealed[name]);
 
     // Open gives a sink what it would have got with no transform at all, but for the defaults.
     const [opened, clear] = await Promise.all([

@@ -85,9 +85,10 @@ export async function project(name, settings = {}) {
 
   const added = new Set();
   async function add(connector, all) {
-    await worker.add(connector, all);
-    if (!added.has(connector)) closing.push(() => worker.remove(connector));
+    const isNew = !added.has(connector);
     added.add(connector);
+    await worker.add(connector, all);
+    if (isNew) closing.push(() => worker.remove(connector));
   }
   const transform = (type, own) => ({
     transforms: 't',

@@ -43,6 +43,11 @@ record Entry(List<String> names, boolean namesRow, boolean isOptional, String la
     return name.startsWith("\"") ? name.substring(1, name.length() - 1).replace("\"\"", "\"") : name;
   }
 
+  /** Whether the path is {@code $}. */
+  boolean isRoot() {
+    return names.isEmpty();
+  }
+
   /** The same entry within one of an envelope's rows. */
   Entry in(String row) {
     var path = new ArrayList<>(names);

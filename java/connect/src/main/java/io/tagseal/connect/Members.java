@@ -14,6 +14,11 @@ final class Members {
     return schema == null ? value instanceof Map : schema.type() == Schema.Type.STRUCT;
   }
 
+  /** Whether this is one text, number or the like. */
+  static boolean isBare(Object value) {
+    return value != null && !(value instanceof Struct || value instanceof Map || value instanceof List);
+  }
+
   /** Empty for a value without fields. */
   static List<String> names(Schema schema, Object value) {
     if (!hasFields(schema, value)) return List.of();

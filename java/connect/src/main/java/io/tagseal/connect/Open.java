@@ -2,6 +2,7 @@ package io.tagseal.connect;
 
 import static io.tagseal.core.TagsealException.Code.CONFIG_INVALID;
 
+import io.tagseal.core.Tagseal;
 import io.tagseal.core.config.Settings;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -68,14 +69,25 @@ public final class Open<R extends ConnectRecord<R>> extends Transform<R> {
     var forKeys = new HashMap<Schema, Walks>();
     var forValues = new HashMap<Schema, Walks>();
     return record -> {
-      if (record.value() != null && record.valueSchema() == null) {
-        throw CONFIG_INVALID.error("This record has no schema that could say which fields are sealed. List them.").about(FIELDS);
-      }
+      checkHasSchemas(record);
       if (forKeys.size() + forValues.size() > SCHEMAS_REMEMBERED) List.of(forKeys, forValues).forEach(Map::clear);
       return opened(record,
           forKeys.computeIfAbsent(record.keySchema(), schema -> Walks.of(List.of(), sealedIn(schema), topic, setup)),
           forValues.computeIfAbsent(record.valueSchema(), schema -> Walks.of(sealedIn(schema), List.of(), topic, setup)));
     };
+  }
+
+  /** Otherwise the sink would get ciphertext without a word. */
+  private static void checkHasSchemas(ConnectRecord<?> record) {
+    Object key = record.key();
+    boolean keyIsUnmarked = !DeclaredTypes.isWire(record.keySchema()) && Tagseal.isSealed(key)
+        || key instanceof Map<?, ?> columns && columns.values().stream().anyMatch(Tagseal::isSealed);
+    if (keyIsUnmarked) {
+      throw CONFIG_INVALID.error("The key is sealed, and no schema says how. List all that is to be opened.").about(FIELDS);
+    }
+    if (record.value() != null && record.valueSchema() == null) {
+      throw CONFIG_INVALID.error("This record has no schema that could say which fields are sealed. List them.").about(FIELDS);
+    }
   }
 
   private R opened(R record, Walks forKey, Walks forValue) {

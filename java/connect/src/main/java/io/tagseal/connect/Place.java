@@ -27,7 +27,7 @@ final class Place {
   static Place treeOf(List<Entry> entries, boolean inEnvelope) {
     var root = new Place(null, "$");
     for (Entry entry : entries) {
-      if (!inEnvelope || entry.names().isEmpty()) root.add(entry);
+      if (!inEnvelope || entry.isRoot()) root.add(entry);
       else Debezium.ROWS.forEach(row -> root.add(entry.in(row)));
     }
     for (Place row : inEnvelope ? root.children.values() : List.<Place>of()) {

@@ -58,8 +58,9 @@ public final class Seal<R extends ConnectRecord<R>> extends Transform<R> {
     checkConfiguration(topic, keyFields, setup.keys().settings());
     if (fields.isEmpty() && keyFields.isEmpty()) return UnaryOperator.identity();
     var walks = new TableWalks(fields, keyFields, (root, isKey) -> new Sealing(root, isKey, topic, setup));
+    boolean sealsBareKeys = keyFields.stream().anyMatch(Entry::isRoot);
     return record -> {
-      if (keyFields.isEmpty()) checkKeyHasNames(record);
+      if (!sealsBareKeys) checkKeyHasNames(record);
       SchemaAndValue value = walks.value(record.valueSchema(), record.value(), record.key());
       SchemaAndValue key = walks.key(record.keySchema(), record.key());
       return record.newRecord(record.topic(), record.kafkaPartition(), key.schema(), key.value(), value.schema(), value.value(),
@@ -87,14 +88,13 @@ public final class Seal<R extends ConnectRecord<R>> extends Transform<R> {
       throw UNPROTECTED_TAG.error("A payload rule covers this topic, and Seal seals only fields. Give that rule other topics.");
     }
     String tag = new TopicSettings(settings).keyTag(topic);
-    if (tag != null && keyFields.stream().noneMatch(entry -> entry.names().isEmpty() && entry.label().equals(tag))) {
+    if (tag != null && keyFields.stream().noneMatch(entry -> entry.isRoot() && entry.label().equals(tag))) {
       throw UNPROTECTED_TAG.error("The configuration seals this topic's keys. Set key.fields to $:" + tag + ".");
     }
   }
 
   private static void checkKeyHasNames(ConnectRecord<?> record) {
-    boolean isBare = record.key() != null && !Members.hasFields(record.keySchema(), record.key());
-    if (isBare && Debezium.isChange(record.valueSchema(), record.value())) {
+    if (Members.isBare(record.key()) && Debezium.isChange(record.valueSchema(), record.value())) {
       throw UNPROTECTED_TAG.error("The key has lost its column's name, and may be a tagged value. Put Seal first in transforms.");
     }
   }
@@ -103,7 +103,11 @@ public final class Seal<R extends ConnectRecord<R>> extends Transform<R> {
     if (Debezium.KEY_HEADERS.stream().allMatch(name -> headers.lastWithName(name) == null)) return headers;
     return headers.duplicate().apply((Header header) -> {
       if (!Debezium.KEY_HEADERS.contains(header.key())) return header;
-      SchemaAndValue key = walks.key(header.schema(), header.value());
+      if (Members.isBare(header.value())) {
+        throw UNPROTECTED_TAG.error("The header " + header.key() + " holds a key as text, which no path reaches into.");
+      }
+      // In a sink, the header's converter gives the key as a map, with a schema that it has guessed.
+      SchemaAndValue key = walks.key(header.value() instanceof Map ? null : header.schema(), header.value());
       return header.with(key.schema(), key.value());
     });
   }

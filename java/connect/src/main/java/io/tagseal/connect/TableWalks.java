@@ -19,8 +19,8 @@ final class TableWalks {
     ofRow = walk.apply(Place.treeOf(fields, false), false);
     ofEnvelope = walk.apply(Place.treeOf(fields, true), false);
     // A key repeats columns of its row. A tombstone has only the key, so this goes by their names.
-    boolean isBare = keyFields.stream().anyMatch(entry -> entry.names().isEmpty());
-    Stream<Entry> columns = fields.stream().filter(entry -> !isBare && !entry.names().isEmpty()).map(Entry::optional);
+    boolean isBare = keyFields.stream().anyMatch(Entry::isRoot);
+    Stream<Entry> columns = fields.stream().filter(entry -> !isBare && !entry.isRoot()).map(Entry::optional);
     ofKey = walk.apply(Place.treeOf(Stream.concat(columns, keyFields.stream()).toList(), false), true);
   }
 

@@ -56,7 +56,10 @@ abstract class Walk {
     if (root.isListed() && Members.hasFields(schema, value)) {
       throw missing.error("$ is for a key or a value without fields, and this one has some. List them.");
     }
-    if (!root.isListed() && root.children().isEmpty()) return new SchemaAndValue(schema, value);
+    // A bare key lacks all the columns of its row.
+    boolean lacksFields = root.children().isEmpty()
+        || isKey && Members.isBare(value) && root.children().values().stream().noneMatch(Place::isRequired);
+    if (!root.isListed() && lacksFields) return new SchemaAndValue(schema, value);
     if (results.size() > SCHEMAS_REMEMBERED) results.clear();
     Schema result = schema == null ? null : results.computeIfAbsent(schema, unused -> schemaAt(root, schema));
     return new SchemaAndValue(result, valueAt(root, schema, result, value, new Enclosing(null, messageKey, null)));
@@ -143,13 +146,11 @@ abstract class Walk {
     }
   }
 
-  /** A key without fields lacks them all. Within a value, a field may be text that holds them, as a JSON column does. */
+  /** Even a field that may be absent: this may be text that holds it, as a JSON column does. */
   private void checkNoFieldIsWanted(Place at) {
-    for (Place inner : at.children().values()) {
-      if (at.parent() == null && !inner.isRequired() && isKey) continue;
-      throw missing.error("matches no field, since " + at.path() + " has no fields. A path does not reach into text, such as"
-          + (at.parent() == null ? " JSON that no converter has parsed." : " a JSON column: list the column."))
-          .within(inner.path());
-    }
+    if (at.children().isEmpty()) return;
+    String example = at.parent() == null ? "JSON that no converter has parsed." : "a JSON column: list the column.";
+    throw missing.error("matches no field, since " + at.path() + " has none. A path does not reach into text, such as " + example)
+        .within(at.children().values().iterator().next().path());
   }
 }

@@ -26,6 +26,7 @@ import java.util.concurrent.TimeoutException;
 import org.apache.kafka.connect.data.Schema;
 import org.apache.kafka.connect.data.SchemaBuilder;
 import org.apache.kafka.connect.data.Struct;
+import org.apache.kafka.connect.data.Values;
 import org.apache.kafka.connect.source.SourceRecord;
 import org.junit.jupiter.api.Test;
 
@@ -63,6 +64,20 @@ class SealTest extends Fixture {
       assertEquals("b", at(sealed.value(), "after.name"));
       assertEquals(SECRET, at(given.value(), "after.email"));
     }
+  }
+
+  @Test
+  void aKeyThatASinksConverterHasReadIsSealedOrRefused() {
+    var seal = seal("fields=email:EMAIL");
+    SourceRecord parsed = insert();
+    parsed.headers().add("__debezium.newkey", Values.parseString("{\"email\":\"" + SECRET + "\"}"));
+    assertEquals(SECRET, tagseal().open(at(seal.apply(parsed).headers().lastWithName("__debezium.newkey").value(), "email")));
+    SourceRecord unparsed = insert();
+    unparsed.headers().addString("__debezium.newkey", SECRET);
+    assertRefused("UNPROTECTED_TAG: The header", () -> seal.apply(unparsed));
+    Schema map = SchemaBuilder.map(STRING_SCHEMA, STRING_SCHEMA).build();
+    SourceRecord withMap = insert().newRecord(TOPIC, null, map, Map.of("email", SECRET), null, null, null);
+    assertRefused("UNPROTECTED_TAG: email: matches no field", () -> seal.apply(withMap));
   }
 
   @Test
