@@ -1,5 +1,5 @@
 // Records a second of a Connect worker that takes Debezium's snapshot of one table, with the transform Seal and without.
-// Usage: node bench/connect.js [rows, default 200000] [rounds, default 3]
+// Usage: node bench/connect.js [rows, default 200000] [rounds, default 5]
 const { strictEqual } = require('node:assert');
 const { rmSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
@@ -104,7 +104,7 @@ async function measure(dir, postgres, broker, worker, { rows, rounds, warming })
 }
 
 async function main() {
-  const size = { rows: Number(process.argv[2] ?? 200_000), rounds: Number(process.argv[3] ?? 3), warming: 1 };
+  const size = { rows: Number(process.argv[2] ?? 200_000), rounds: Number(process.argv[3] ?? 5), warming: 1 };
   const dir = scratchDir('connect-bench');
   const servers = [];
   try {

@@ -29,9 +29,17 @@ export interface LoadedConfig {
 const unchecked = <Name extends string>(names: Iterable<Name>): Record<Name, z.ZodOptional<z.ZodUnknown>> =>
   Object.fromEntries([...names].map((name) => [name, z.unknown().optional()])) as never;
 
-const sections = section(
-  unchecked(['registry', 'keyStore', 'kms', 'kafka', 'confluent', ...Object.keys(settingsShape)]),
-);
+/** Java's `Settings` lists them too. */
+export const SECTION_NAMES = [
+  'registry',
+  'keyStore',
+  'kms',
+  'kafka',
+  'confluent',
+  ...Object.keys(settingsShape),
+];
+
+const sections = section(unchecked(SECTION_NAMES));
 const registryNames = section({
   type: z.literal('memory', 'expected glue or memory; a url or a dir needs no type').optional(),
   ...unchecked(['dir', 'url', 'auth', 'tls', 'proxy', 'headers', 'timeout', 'retries']),

@@ -44,7 +44,9 @@ test('replaces the file, and passes on what to leave out', async () => {
   );
   const [jar, ...others] = here.left();
   expect([code, others]).toEqual([0, []]);
-  expect(jar).toContain('--projects flink --also-make -DskipTests -Dwithout.gcp -Dwithout.azure package');
+  expect(jar).toContain(
+    '--projects flink --also-make -DskipTests -Djar=flink -Dwithout.gcp -Dwithout.azure package',
+  );
   expect(JSON.parse(stdout)).toEqual({ out: 'a.jar', bytes: jar.length, without: ['gcp', 'azure'] });
 });
 

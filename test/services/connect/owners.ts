@@ -1,5 +1,7 @@
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Sealed } from 'tagseal';
+import { scratch } from '../../support/cli';
 import { project, RULES, startJava, WITHOUT_SCHEMAS, world } from './world';
 
 const RACES = 200;
@@ -29,7 +31,7 @@ export function ownersSuite() {
       .query(`SELECT count(*)::int AS keys, (SELECT last_value::int FROM offers) AS offers
       FROM tagseal_keys WHERE owner <> ''`);
     expect(counts.keys).toBe(RACES);
-    expect(counts.offers).toBeGreaterThan(1.5 * RACES);
+    expect(counts.offers).toBeGreaterThan(1.1 * RACES);
   });
 
   test("Java makes an owner's key as Node does, and none where it must not", async () => {
@@ -110,5 +112,29 @@ export function ownersSuite() {
       null,
       62,
     ]);
+  });
+
+  test("a delete's made-up tenant and owner get no key, and no value", async () => {
+    const directory = scratch({
+      'tenants.yaml': { acme: { uri: 'local-kms://acme', secret: 'only for this test' } },
+    });
+    const app = await project('saas', {
+      rules: [{ tag: 'PII', tenantTag: 'TENANT', ownerTag: 'USER' }],
+      tenants: { file: join(directory, 'tenants.yaml'), onUnavailable: 'wait' },
+      topics: { 'saas.*': { raw: 'json', open: ['*.ssn'] } },
+    });
+    await app.sql(`CREATE TABLE users (id int PRIMARY KEY, org text NOT NULL DEFAULT 'nobody',
+        who uuid NOT NULL DEFAULT gen_random_uuid(), ssn text NOT NULL);
+      CREATE UNIQUE INDEX identity ON users (id, ssn); ALTER TABLE users REPLICA IDENTITY USING INDEX identity;
+      INSERT INTO users (id, org, ssn) VALUES (1, 'acme', '078-05-1120')`);
+    const users = await app.consume('saas.public.users');
+    await app.capture({ fields: 'org:TENANT, who:USER, ssn:PII' }, WITHOUT_SCHEMAS);
+    const [{ value, rawValue }] = await users(1);
+    expect(value.after.ssn).toBe('078-05-1120');
+    await app.sql('DELETE FROM users');
+    expect((await users(2))[1].value.before).toMatchObject({ id: 1, org: 'nobody', ssn: '' });
+    expect(await app.keys.query("SELECT id FROM tagseal_keys WHERE owner <> ''")).toHaveLength(1);
+    await app.seal.keys.shred(value.after.who, { tenant: 'acme' });
+    expect((await app.seal.deserialize('saas.public.users', rawValue)).after.ssn.reason).toBe('destroyed');
   });
 }

@@ -5,17 +5,22 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import io.tagseal.core.sealed.JavaValues;
 import java.util.Arrays;
 import java.util.List;
+import java.util.UUID;
 import java.util.regex.Pattern;
 import org.apache.kafka.connect.data.Schema;
+import org.apache.kafka.connect.data.Struct;
 
 /** What the transforms know of Debezium's records. They need none of its classes. */
 final class Debezium {
   static final String BEFORE = "before";
-  static final List<String> ROWS = List.of("after", BEFORE);
+  static final String AFTER = "after";
+  static final List<String> ROWS = List.of(AFTER, BEFORE);
+  static final List<String> ENVELOPE_MEMBERS = List.of(AFTER, BEFORE, "op", "source", "transaction", "ts_ms", "ts_us", "ts_ns");
   /** When a primary key changes, each of the two events names the other's key in one of these. */
   static final List<String> KEY_HEADERS = List.of("__debezium.oldkey", "__debezium.newkey");
   static final String USUAL_PLACEHOLDER = "__debezium_unavailable_value";
 
+  private static final String NIL_UUID = new UUID(0, 0).toString();
   private static final Pattern WITHOUT_ROWS =
       Pattern.compile("io\\.debezium\\.connector\\.\\w+\\.(Heartbeat|TransactionMetadataValue|SchemaChangeValue)");
 
@@ -44,6 +49,17 @@ final class Debezium {
   /** A change event, or a row that has been taken out of one. */
   static boolean isChange(Schema schema, Object value) {
     return isEnvelope(schema, value, false) || schema != null && schema.name() != null && schema.name().endsWith(".Value");
+  }
+
+  /** Whether a place lies in the row as it was before a change, also where that has been taken out of its event. */
+  static boolean isInOldRow(Place at, Object value) {
+    return at.isInBefore() || "true".equals(String.valueOf(Members.get(value, "__deleted")));
+  }
+
+  /** Whether a column may hold just what Debezium makes up where the log has only an old row's key: a default, or zero. */
+  static boolean mayBeMadeUp(Object row, String column, Object id) {
+    if (id.equals(0L) || id.equals(NIL_UUID)) return true;
+    return row instanceof Struct struct && struct.get(column).equals(struct.schema().field(column).schema().defaultValue());
   }
 
   /** Whether this stands for a large value that an update left alone, and that PostgreSQL therefore did not send. */

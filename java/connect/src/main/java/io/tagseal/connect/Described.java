@@ -22,7 +22,7 @@ abstract class Described<R extends ConnectRecord<R>> implements Transformation<R
   Described(String example, Map<String, String> own) {
     helpBySetting.put(CONFIG, "The path of Tagseal's configuration on each worker. Default: the variable TAGSEAL_CONFIG.");
     helpBySetting.put(FIELDS, "The fields of every table, such as " + example + ". For one table, set fields.<table>.");
-    helpBySetting.put(KEY_FIELDS, "The same for fields that only the key has, or $ for a key without fields.");
+    helpBySetting.put(KEY_FIELDS, "The same for fields that the key must have, or $ for a key without fields.");
     helpBySetting.put(PLACEHOLDER, "The connector's setting of this name, if it has one. That text stays as it is.");
     helpBySetting.putAll(own);
   }

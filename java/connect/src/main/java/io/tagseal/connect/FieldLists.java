@@ -6,7 +6,6 @@ import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Wildcards;
 import io.tagseal.core.schemas.Spelling;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
@@ -28,7 +27,10 @@ final class FieldLists {
         List<Entry> entries = Entry.listOf(text);
         entries.forEach(check);
         String table = name.equals(setting) ? EVERY_TABLE : name.substring(setting.length() + 1);
-        if (!Wildcards.isTopicPattern(table)) throw CONFIG_INVALID.error("name a topic or its end. The only wildcard is *.");
+        if (!Wildcards.isTopicPattern(table)) {
+          throw CONFIG_INVALID.error("name a topic or its end, with * as the only wildcard. In a topic's name, Debezium writes _"
+              + " for all but ASCII letters, digits, dots and dashes.");
+        }
         byTable.computeIfAbsent(table, unused -> new ArrayList<>()).addAll(entries);
       } catch (TagsealException error) {
         throw error.about(name);
@@ -53,16 +55,27 @@ final class FieldLists {
     return byTable.keySet().stream().filter(table -> matches(table, topic)).map(byTable::get).flatMap(List::stream).toList();
   }
 
-  /** A setting whose table is probably a slip for this one, which has none of its own. Null if there is no such setting. */
+  /** A setting that is probably meant for this topic too, and misses it. Null if there is none, or the topic has its own. */
   String slipFor(String topic) {
-    List<String> tables = byTable.keySet().stream().filter(table -> !table.contains("*")).toList();
-    if (tables.stream().anyMatch(table -> matches(table, topic))) return null;
-    String[] parts = topic.split("\\.");
-    return tables.stream().filter(table -> {
-      int start = Math.max(0, parts.length - table.split("\\.").length);
-      String end = String.join(".", Arrays.copyOfRange(parts, start, parts.length));
-      return Spelling.editDistance(Spelling.folded(table), Spelling.folded(end)) <= 1;
-    }).map(table -> setting + "." + table).findFirst().orElse(null);
+    List<String> naming = byTable.keySet().stream().filter(table -> matches(table, topic)).toList();
+    if (naming.stream().anyMatch(table -> !table.contains("*"))) return null;
+    return byTable.keySet().stream()
+        .filter(table -> !table.contains("*") && !byTable.get(table).isEmpty() && isNear(lastOf(table), lastOf(topic)))
+        .filter(table -> naming.stream().noneMatch(pattern -> lastOf(pattern).contains(lastOf(table))))
+        .map(table -> setting + "." + table).findFirst().orElse(null);
+  }
+
+  /** A letter away, or with more words, as a partition, a renamed table or a routed topic has. */
+  private static boolean isNear(String table, String topic) {
+    return Spelling.editDistance(Spelling.folded(table), Spelling.folded(topic)) <= 1 || wordsOf(topic).contains(wordsOf(table));
+  }
+
+  private static String wordsOf(String name) {
+    return "_" + Spelling.caseless(name).replace('-', '_') + "_";
+  }
+
+  private static String lastOf(String name) {
+    return name.substring(name.lastIndexOf('.') + 1);
   }
 
   private static boolean matches(String table, String topic) {

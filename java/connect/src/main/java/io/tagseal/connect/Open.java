@@ -63,6 +63,10 @@ public final class Open<R extends ConnectRecord<R>> extends Transform<R> {
   @Override
   UnaryOperator<R> planFor(String topic, Setup setup) {
     if (!setup.fields().isEmpty() || !setup.keyFields().isEmpty()) {
+      if (!setup.fields().names(topic) && !setup.keyFields().names(topic)) {
+        setup.notices().warn("No setting of Open names " + topic + ", so what is sealed there stays so. If that is meant,"
+            + " set fields." + topic + " to none.");
+      }
       Walks listed = Walks.of(setup.fields().entriesOf(topic), setup.keyFields().entriesOf(topic), topic, setup);
       return record -> opened(record, listed, listed);
     }
@@ -79,10 +83,7 @@ public final class Open<R extends ConnectRecord<R>> extends Transform<R> {
 
   /** Otherwise the sink would get ciphertext without a word. */
   private static void checkHasSchemas(ConnectRecord<?> record) {
-    Object key = record.key();
-    boolean keyIsUnmarked = !DeclaredTypes.isWire(record.keySchema()) && Tagseal.isSealed(key)
-        || key instanceof Map<?, ?> columns && columns.values().stream().anyMatch(Tagseal::isSealed);
-    if (keyIsUnmarked) {
+    if (!DeclaredTypes.isWire(record.keySchema()) && Tagseal.isSealed(record.key())) {
       throw CONFIG_INVALID.error("The key is sealed, and no schema says how. List all that is to be opened.").about(FIELDS);
     }
     if (record.value() != null && record.valueSchema() == null) {

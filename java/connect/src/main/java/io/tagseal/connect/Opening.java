@@ -69,7 +69,7 @@ final class Opening extends Walk {
   Object replaced(Place at, Schema from, Schema to, Object value, Enclosing around) {
     Schema type = to != null ? to : listedType(at);
     Envelope sealed = Envelope.parse(JavaValues.textOrBytes(value));
-    if (sealed == null) return clear(at, from, to, type, value);
+    if (sealed == null) return clear(Debezium.isInOldRow(at, around.messageValue()), from, to, type, value);
     try {
       Object plain = setup.keys().open(sealed);
       return type == null ? plain : ConnectValues.fromPlain(type, plain);
@@ -81,11 +81,11 @@ final class Opening extends Walk {
   }
 
   /** Seal itself leaves two kinds of value in clear. Any other was written without it. */
-  private Object clear(Place at, Schema from, Schema to, Schema type, Object value) {
+  private Object clear(boolean isOld, Schema from, Schema to, Schema type, Object value) {
     if (setup.placeholder().equals(value)) {
       return type != null && type.type() == Schema.Type.BYTES ? setup.placeholder().getBytes(UTF_8) : value;
     }
-    if ("".equals(value) && at.isInBefore() && (DeclaredTypes.isWire(from) || !acceptsPlaintext)) return nothing(to);
+    if ("".equals(value) && isOld && (DeclaredTypes.isWire(from) || !acceptsPlaintext)) return nothing(to);
     if (!acceptsPlaintext) {
       throw PLAINTEXT_FOUND.error("The value is not sealed. For a topic with older records in clear, set plaintext: accept.");
     }

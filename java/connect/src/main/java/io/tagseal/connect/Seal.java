@@ -73,8 +73,8 @@ public final class Seal<R extends ConnectRecord<R>> extends Transform<R> {
     for (FieldLists lists : List.of(setup.fields(), setup.keyFields())) {
       String slip = lists.slipFor(topic);
       if (slip == null) continue;
-      throw UNPROTECTED_TAG.error(slip + " nearly names this table. Correct it, or give this table such a setting of its own,"
-          + " which may be none.");
+      throw UNPROTECTED_TAG.error(slip + " nearly names this table, which may be its partition or have been renamed. Correct"
+          + " that, or give this table such a setting of its own, which may be none.");
     }
     if (!setup.fields().names(topic) && !setup.keyFields().names(topic)) {
       throw UNPROTECTED_TAG.error("No setting names this table, so all of it would be in clear. List its fields under"

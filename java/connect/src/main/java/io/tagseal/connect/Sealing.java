@@ -5,7 +5,6 @@ import static io.tagseal.core.TagsealException.Code.KEY_DESTROYED;
 import static io.tagseal.core.TagsealException.Code.UNPROTECTED_TAG;
 import static io.tagseal.core.TagsealException.Code.VALUE_INVALID;
 
-import io.tagseal.core.TagsealException;
 import io.tagseal.core.config.Rule;
 import io.tagseal.core.config.Settings;
 import io.tagseal.core.keys.Keyring;
@@ -82,13 +81,14 @@ final class Sealing extends Walk {
     List<String> symbols = Debezium.symbolsOf(from);
     Object normalized = symbols.isEmpty() ? target.rule.normalized(plain) : plain;
     if (isKey()) return forKey(at, target.rule, plain, normalized);
-    if (at.isInBefore() && (isLeftOut(target.tenant, around) || isLeftOut(target.owner, around))) {
-      warn(at, "is left out where the old row names no owner or tenant. REPLICA IDENTITY FULL on the table keeps it.");
+    boolean isOld = Debezium.isInOldRow(at, around.messageValue());
+    if (isOld && (isLeftOut(target.tenant, around) || isLeftOut(target.owner, around))) {
+      warn(at, "is left out where the old row may not name its real owner or tenant. See the table's REPLICA IDENTITY.");
       return to == null || to.isOptional() ? null : "";
     }
     int padTo = symbols.stream().mapToInt(symbol -> Cbor.encode(symbol).length).max().orElse(0);
     return keys.sealOrErase(target.rule, normalized, padTo, idIn(target.tenant, around), idIn(target.owner, around),
-        error -> onErased(at, error)).text();
+        () -> onErased(at, isOld)).text();
   }
 
   private String forKey(Place at, Rule rule, Object plain, Object normalized) {
@@ -101,8 +101,8 @@ final class Sealing extends Walk {
   }
 
   /** An old row is only a copy of what was erased, and deleting a person's rows must not stop the connector. */
-  private void onErased(Place at, TagsealException error) {
-    if (at.isInBefore()) return;
+  private void onErased(Place at, boolean isOld) {
+    if (isOld) return;
     if (!"erase".equals(setup.given().get(Seal.ON_ERASED))) {
       throw KEY_DESTROYED.error("This row's owner has been erased. Set " + Seal.ON_ERASED
           + "=erase to write the row without such values, or give them a new key with tagseal keys rotate --owner.");
@@ -110,28 +110,32 @@ final class Sealing extends Walk {
     warn(at, "is written as erased for an owner who has been erased.");
   }
 
-  /** Where the log has only a deleted row's key, Debezium gives each other column null, empty text or zero. */
+  /** Under a made-up id a value would outlive its owner's erasure. The key or the new row can vouch for an id. */
   private static boolean isLeftOut(Place field, Enclosing around) {
     if (field == null) return false;
-    Object id = valueOf(field, around);
-    Enclosing key = around;
-    while (key.outer() != null) key = key.outer();
-    return !ScopeIds.isId(id) || id.equals(0L) && Members.get(key.record(), field.name()) == null;
+    Object row = recordOf(field, around);
+    Object id = idOf(row, field);
+    if (!ScopeIds.isId(id)) return true;
+    return Debezium.mayBeMadeUp(row, field.name(), id)
+        && !id.equals(idOf(around.messageKey(), field))
+        && !id.equals(idOf(Members.get(around.messageValue(), Debezium.AFTER), field));
   }
 
   private static Object idIn(Place field, Enclosing around) {
     if (field == null) return null;
-    Object id = valueOf(field, around);
+    Object id = idOf(recordOf(field, around), field);
     if (ScopeIds.isId(id)) return id;
-    throw VALUE_INVALID.error(field.path() + " picks its key, so that must be an integer, or clear text that is not blank.");
+    throw VALUE_INVALID.error(field.path() + " must name its owner or tenant. " + ScopeIds.faultOf(id));
   }
 
-  private static Object valueOf(Place field, Enclosing around) {
-    Enclosing record = around;
-    while (record.place() != field.parent()) record = record.outer();
-    Object value = Members.get(record.record(), field.name());
-    if (value instanceof BigDecimal number) return number.scale() <= 0 ? Plain.narrowed(number.toBigInteger()) : null;
-    return value instanceof java.util.Date ? null : ConnectValues.toPlain(null, value);
+  private static Object recordOf(Place field, Enclosing around) {
+    return around.place() == field.parent() ? around.record() : recordOf(field, around.outer());
+  }
+
+  private static Object idOf(Object record, Place field) {
+    Object value = Members.get(record, field.name());
+    if (value instanceof BigDecimal number) return number.scale() <= 0 ? Plain.narrowed(number.toBigInteger()) : number;
+    return value instanceof java.util.Date ? value : ConnectValues.toPlain(null, value);
   }
 
   private void warn(Place at, String what) {

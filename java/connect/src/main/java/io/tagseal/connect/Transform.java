@@ -58,7 +58,7 @@ abstract class Transform<R extends ConnectRecord<R>> extends Described<R> {
       if ("".equals(given.get(PLACEHOLDER))) throw CONFIG_INVALID.error("is empty.").about(PLACEHOLDER);
       Path file = Settings.locate(given.get(CONFIG));
       if (file == null) throw CONFIG_INVALID.error("name Tagseal's configuration file here, or in TAGSEAL_CONFIG.").about(CONFIG);
-      keys = Keyring.acquire(file);
+      keys = Keyring.ofItsOwn(file);
       Settings ours = keys.settings();
       var configured = new Setup(keys, new FieldLists(FIELDS, given, entry -> check(entry, ours)),
           new FieldLists(KEY_FIELDS, given, entry -> check(entry, ours)), given, notices);

@@ -22,7 +22,16 @@ abstract class Walk {
   private static final int SCHEMAS_REMEMBERED = 256;
 
   /** A record around the value at hand. The outermost one is the message's key, and has no place. */
-  record Enclosing(Place place, Object record, Enclosing outer) {}
+  record Enclosing(Place place, Object record, Enclosing outer) {
+    Object messageKey() {
+      return outer == null ? record : outer.messageKey();
+    }
+
+    /** The message's whole value, or null if it has no fields. */
+    Object messageValue() {
+      return outer == null ? null : outer.outer == null ? record : outer.messageValue();
+    }
+  }
 
   private final Place root;
   private final boolean isKey;

@@ -18,6 +18,7 @@ import io.tagseal.core.Tagseal;
 import java.io.IOException;
 import java.math.BigDecimal;
 import java.nio.file.Files;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
@@ -81,6 +82,15 @@ class SealTest extends Fixture {
   }
 
   @Test
+  void aRowThatLooksLikeAnEnvelopeIsSealedToo() {
+    var row = new HashMap<String, Object>(Map.of("op", "x", "source", "y", "email", SECRET));
+    row.put("before", null);
+    assertEquals(SECRET, tagseal().open(at(seal("fields=after.email:PII").apply(record(null, row)).value(), "email")));
+    Object event = seal("fields=op:PII").apply(change(null, null, struct("Row", "op", STRING_SCHEMA, SECRET))).value();
+    assertEquals(List.of("c", SECRET), List.of(at(event, "op"), tagseal().open(at(event, "after.op"))));
+  }
+
+  @Test
   void aTombstoneKeepsItsRowsKeyWithOrWithoutASchema() {
     var seal = seal("fields.people=after.email:EMAIL, after.name:PII");
     Object key = at(seal.apply(insert()).key(), "email");
@@ -100,8 +110,11 @@ class SealTest extends Fixture {
     SourceRecord bare = seal("fields=email:EMAIL", "key.fields=$:EMAIL").apply(flattened);
     assertEquals(at(bare.value(), "email"), bare.key());
     assertEquals("k", seal("fields=email:EMAIL").apply(record("k", Map.of("email", SECRET))).key());
-    SourceRecord own = seal("key.fields=email:JOIN").apply(record(keyOf(SECRET), Map.of("n", 1)));
-    assertEquals(SECRET, tagseal().open(at(own.key(), "email")));
+    var own = seal("key.fields=email:JOIN");
+    for (Object value : List.of(Map.of("n", 1), "text")) {
+      assertEquals(SECRET, tagseal().open(at(own.apply(record(keyOf(SECRET), value)).key(), "email")));
+    }
+    assertEquals(SECRET, tagseal().open(at(own.apply(insert()).value(), "after.email")));
   }
 
   @Test
@@ -128,6 +141,21 @@ class SealTest extends Fixture {
     assertSame(given, seal("fields.people=none", "fields.peoples=name:PII").apply(given));
     SourceRecord beat = record(null, struct("io.debezium.connector.common.Heartbeat", "ts_ms", INT32_SCHEMA, 1));
     assertSame(beat, seal("fields=name:PII").apply(beat));
+  }
+
+  @Test
+  void aListedTableUnderAnotherNameIsNotAmongAllOthers() {
+    var seal = seal("fields.*=none", "fields.public.people=name:PII");
+    for (String topic : List.of(TOPIC + "_2026", "shop_public_people", "cdc-people", "shop.archive.people")) {
+      assertRefused("UNPROTECTED_TAG: fields.public.people nearly", () -> seal.apply(movedTo(topic)));
+    }
+    assertEquals(SECRET, at(seal.apply(movedTo("people.public.salespeople")).value(), "after.name"));
+    var partitioned = seal("fields.people=name:PII", "fields.people_*=name:PII");
+    assertTrue(Tagseal.isSealed(at(partitioned.apply(movedTo(TOPIC + "_2026")).value(), "after.name")));
+  }
+
+  private static SourceRecord movedTo(String topic) {
+    return insert().newRecord(topic, null, null, null, insert().valueSchema(), insert().value(), null);
   }
 
   @Test
@@ -206,6 +234,22 @@ class SealTest extends Fixture {
     SourceRecord sealed = seal(OF_PATIENTS).apply(change(null, visit("", SECRET), null));
     assertEquals("", at(sealed.value(), "before.diagnosis"));
     assertNull(at(open().apply(sealed).value(), "before.diagnosis"));
+  }
+
+  @Test
+  void aDefaultInTheOldRowIsAnOwnerOnlyIfTheKeyOrTheNewRowAgrees() {
+    Schema withDefault = SchemaBuilder.string().defaultValue(PATIENT).build();
+    Struct row = struct("Row", "patient", withDefault, PATIENT, "diagnosis", OPTIONAL_STRING_SCHEMA, SECRET);
+    var seal = seal(OF_PATIENTS);
+    assertNull(at(seal.apply(change(null, row, null)).value(), "before.diagnosis"));
+    Struct key = struct("Key", "patient", withDefault, PATIENT);
+    for (SourceRecord given : List.of(change(null, row, row), change(key, row, null))) {
+      assertEquals(SECRET, tagseal().open(at(seal.apply(given).value(), "before.diagnosis")));
+    }
+    for (Object madeUp : List.of(0, "", "00000000-0000-0000-0000-000000000000")) {
+      SourceRecord flattened = record(null, Map.of("patient", madeUp, "diagnosis", "", "__deleted", "true"));
+      assertNull(at(seal.apply(flattened).value(), "diagnosis"));
+    }
   }
 
   @Test

@@ -10,6 +10,9 @@ import io.tagseal.core.keys.Keyring;
 import io.tagseal.core.sealed.Envelope;
 import io.tagseal.core.sealed.JavaValues;
 import java.nio.file.Path;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
 import java.util.concurrent.atomic.AtomicReference;
 
 /**
@@ -38,7 +41,7 @@ public final class Tagseal implements AutoCloseable {
    * @throws TagsealException CONFIG_INVALID
    */
   public static Tagseal fromConfig(Path file) {
-    return new Tagseal(Keyring.acquire(file.toAbsolutePath().normalize()));
+    return new Tagseal(Keyring.ofItsOwn(file.toAbsolutePath().normalize()));
   }
 
   /** As {@link #fromConfig(Path)}. */
@@ -47,24 +50,32 @@ public final class Tagseal implements AutoCloseable {
   }
 
   /**
-   * Whether this is a well-formed sealed value, as text or bytes. It needs no key, and does not tell whether the value
-   * is authentic. Use it where a field may also be clear: {@code Tagseal.isSealed(x) ? tagseal.open(x) : x}.
+   * Whether this starts like a sealed value, or is a List or Map that holds one. It needs no key. A damaged value counts,
+   * so that {@code Tagseal.isSealed(x) ? tagseal.open(x) : x} never takes ciphertext for plaintext.
    */
   public static boolean isSealed(Object value) {
-    return Envelope.isWellFormed(JavaValues.textOrBytes(value));
+    if (value instanceof List<?> items) return items.stream().anyMatch(Tagseal::isSealed);
+    if (value instanceof Map<?, ?> entries) return entries.values().stream().anyMatch(Tagseal::isSealed);
+    return Envelope.resembles(JavaValues.textOrBytes(value));
   }
 
   /**
-   * The plaintext of a {@code CharSequence}, {@code byte[]} or {@code ByteBuffer}, as in
-   * {@code tagseal.open(record.get("email"))}. Null gives null.
+   * The plaintext of a {@code CharSequence}, {@code byte[]}, {@code ByteBuffer} or {@code ByteString}, as in
+   * {@code tagseal.open(record.get("email"))}. A List or a Map is opened element by element. Null gives null.
    *
-   * @return a String, byte[], Boolean, List or Map, a Long for any whole number that fits one, or a BigInteger or Double
+   * @return a String, byte[], Boolean, List or Map, a Long for a whole number, or a BigInteger or Double
    * @throws TagsealException DECRYPT_FAILED if the value is not sealed or is altered; KEY_DENIED, KEY_DESTROYED,
    *     KEY_NOT_FOUND or TENANT_UNAVAILABLE; or {@linkplain TagsealException#isOutage() an outage}
    */
   public Object open(Object sealed) {
     Keyring keyring = keyring();
     if (sealed == null) return null;
+    if (sealed instanceof List<?> items) return items.stream().map(item -> open(item)).toList();
+    if (sealed instanceof Map<?, ?> entries) {
+      var opened = new LinkedHashMap<Object, Object>();
+      entries.forEach((key, item) -> opened.put(key instanceof CharSequence ? key.toString() : key, open(item)));
+      return opened;
+    }
     Envelope envelope = Envelope.parse(JavaValues.textOrBytes(sealed));
     if (envelope == null) throw DECRYPT_FAILED.error("This is not a sealed value. Expected its text or its bytes.");
     return keyring.open(envelope);
@@ -73,6 +84,7 @@ public final class Tagseal implements AutoCloseable {
   /**
    * As {@link #open(Object)}, but as this class, such as {@code tagseal.open(record.get("total"), Double.class)}.
    *
+   * @param type a class that {@link #open(Object)} gives, or Byte, Short, Integer or Float
    * @throws TagsealException also VALUE_INVALID, if the class cannot hold the value exactly
    */
   public <T> T open(Object sealed, Class<T> type) {

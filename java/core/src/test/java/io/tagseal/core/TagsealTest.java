@@ -6,12 +6,15 @@ import static org.junit.jupiter.api.Assertions.assertArrayEquals;
 import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertFalse;
 import static org.junit.jupiter.api.Assertions.assertNull;
+import static org.junit.jupiter.api.Assertions.assertThrows;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 
+import com.google.protobuf.ByteString;
 import io.tagseal.core.TagsealException.Code;
 import java.io.IOException;
 import java.math.BigDecimal;
 import java.nio.ByteBuffer;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Base64;
 import java.util.List;
@@ -51,13 +54,18 @@ class TagsealTest {
   void opensTextAndBytesAsDeserializersGiveThem() {
     byte[] bytes = Base64.getUrlDecoder().decode(ADA);
     ByteBuffer buffer = ByteBuffer.allocate(bytes.length + 1).put((byte) 1).put(bytes).position(1);
-    for (Object sealed : List.of(ADA, new Utf8(ADA), bytes, buffer)) {
+    for (Object sealed : List.of(ADA, new Utf8(ADA), bytes, buffer, ByteString.copyFrom(bytes))) {
       assertTrue(Tagseal.isSealed(sealed));
       assertEquals("ada@example.com", tagseal.open(sealed));
     }
     assertEquals(1, buffer.position());
     assertNull(tagseal.open(null, String.class));
-    for (Object clear : List.of(SECRET, "Sealed1Room", 5)) {
+    Object collections = List.of(Map.of(new Utf8("k"), ADA));
+    assertTrue(Tagseal.isSealed(collections));
+    assertEquals(List.of(Map.of("k", "ada@example.com")), tagseal.open(collections));
+    assertTrue(Tagseal.isSealed(ADA.substring(0, 28)));
+    assertFails(Code.DECRYPT_FAILED, "cut short", () -> tagseal.open(ADA.substring(0, 28)));
+    for (Object clear : List.of(SECRET, List.of(SECRET), 5)) {
       assertFalse(Tagseal.isSealed(clear));
       assertFails(Code.DECRYPT_FAILED, "sealed value", () -> tagseal.open(clear));
     }
@@ -103,6 +111,23 @@ class TagsealTest {
   void servesManyThreads() {
     assertTrue(IntStream.range(0, 20_000).parallel()
         .allMatch(n -> tagseal.open(tagseal.seal(n % 2 == 0 ? "PII" : "JOIN", n), Integer.class) == n));
+  }
+
+  @Test
+  void aNewInstanceReadsItsSecretsAfreshAndRefusesASlip() throws IOException {
+    Path secret = Files.writeString(config.resolveSibling("secret"), "not the KEK's");
+    Files.writeString(config, "keks: { test: { uri: 'local-kms://test', secret: '${file:secret}' } }\n" + Support.STORE);
+    try (Tagseal wrong = Tagseal.fromConfig(config)) {
+      assertThrows(TagsealException.class, () -> wrong.open(ADA));
+      Files.writeString(secret, Support.VECTORS.get("localKmsSecret").asText());
+      try (Tagseal right = Tagseal.fromConfig(config)) {
+        assertEquals("ada@example.com", right.open(ADA));
+      }
+    }
+    Files.writeString(config, Support.STORE + "cahce: { keyTtl: 1s }");
+    assertFails(Code.CONFIG_INVALID, "cahce", () -> Tagseal.fromConfig(config));
+    Files.writeString(config, "");
+    assertFails(Code.CONFIG_INVALID, "keyStore", () -> Tagseal.fromConfig(config));
   }
 
   @Test

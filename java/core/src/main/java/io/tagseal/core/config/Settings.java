@@ -52,6 +52,12 @@ public final class Settings implements AutoCloseable {
     return root.names();
   }
 
+  /** Refuses what Node would. A misspelt {@code cache}, say, would let an erased key live longer. */
+  public void checkNames() {
+    root.only("registry", "keyStore", "kms", "kafka", "confluent", "strict", "keks", "tenants", "rules", "tags", "clearTags",
+        "derive", "fpe", "topics", "onDenied", "onDestroyed", "createKeys", "cache", "longs", "avro", "limits");
+  }
+
   public Keks keks() {
     return keks;
   }
@@ -155,7 +161,7 @@ public final class Settings implements AutoCloseable {
 
   private static Object parse(Path file) {
     String text = TextFiles.read(file);
-    if (text == null) throw CONFIG_INVALID.error("Cannot read " + file + " where this task runs.");
+    if (text == null) throw CONFIG_INVALID.error("Cannot read " + file + " where this task runs. Is it a file, and readable?");
     Object parsed = Yaml.parse(text, file);
     if (parsed != null && !(parsed instanceof Map)) throw CONFIG_INVALID.error(file + " must hold settings by name.");
     return parsed;

@@ -25,11 +25,10 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
-import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** The keys of one configuration, shared by all the tasks in a JVM that use it. It creates only owners' keys. */
+/** The keys of one configuration, for any number of threads. It creates only owners' keys. */
 public final class Keyring {
   private static final Logger LOG = LoggerFactory.getLogger(Keyring.class);
   private static final int DOMAIN_KEYS = 10_000;
@@ -53,8 +52,8 @@ public final class Keyring {
   private final Map<String, StoredKey> newestSeen = new ConcurrentHashMap<>();
   private int users;
 
-  private Keyring(Path file) {
-    settings = new Settings(file);
+  private Keyring(Settings settings) {
+    this.settings = settings;
     loader = new KeyLoader(settings);
     long ttlMs = settings.keyTtl().toMillis();
     int capacity = DOMAIN_KEYS + settings.get("cache").get("ownerKeys").count(100_000);
@@ -68,13 +67,22 @@ public final class Keyring {
     logged = new Leases<>(ttlMs, DOMAIN_KEYS);
   }
 
-  /** Each call needs a {@link #release}. A task that starts after the file has changed gets the new settings. */
+  /** Shared by the JVM's tasks, each of which needs a {@link #release}. After the file changes, a new task gets a new one. */
   public static Keyring acquire(Path file) {
     synchronized (SHARED) {
-      Keyring keyring = SHARED.computeIfAbsent(Arrays.asList(file, TextFiles.read(file)), unused -> new Keyring(file));
+      Keyring keyring =
+          SHARED.computeIfAbsent(Arrays.asList(file, TextFiles.read(file)), unused -> new Keyring(new Settings(file)));
       keyring.users++;
       return keyring;
     }
+  }
+
+  /** For one user alone, who so gets the credentials as they are now. It needs a {@link #release} too. */
+  public static Keyring ofItsOwn(Path file) {
+    var settings = new Settings(file);
+    settings.checkNames();
+    if (!settings.get("keyStore").isPresent()) throw settings.get("keyStore").invalid("is missing in " + file + ".");
+    return new Keyring(settings);
   }
 
   public void release() {
@@ -148,15 +156,14 @@ public final class Keyring {
    * As {@link #seal}, but for an erased owner it gives a value that names their destroyed key and holds nothing. To a
    * reader that is one more of the owner's erased values. {@code onErased} hears of it, and may throw instead.
    */
-  public Envelope sealOrErase(
-      Rule rule, Object plain, int padTo, Object tenant, Object owner, Consumer<TagsealException> onErased) {
+  public Envelope sealOrErase(Rule rule, Object plain, int padTo, Object tenant, Object owner, Runnable onErased) {
     Rule scoped = scoped(rule, tenant);
     String id = currentId(scoped, tenant, owner);
     try {
       return sealUnder(id, scoped, plain, padTo);
     } catch (TagsealException error) {
       if (error.code() != KEY_DESTROYED || rule.ownerTag() == null) throw error;
-      onErased.accept(error);
+      onErased.run();
       return Envelope.withoutContent(id, rule.deterministic());
     }
   }
@@ -218,7 +225,8 @@ public final class Keyring {
   private static String idOf(Object given, String whose) {
     if (ScopeIds.isId(given)) return given.toString();
     throw VALUE_INVALID.error("This tag has a key for each " + whose + ". Pass the " + whose + "'s id, in clear, "
-        + (whose.equals("owner") ? "as the last argument." : "as the last argument, or before the owner's."));
+        + (whose.equals("owner") ? "as the last argument" : "as the last argument, or before the owner's") + ". "
+        + ScopeIds.faultOf(given));
   }
 
   /** {@code tenant}, unless it is null, has to be in the directory. */

@@ -16,4 +16,10 @@ public final class ScopeIds {
     // A lone surrogate becomes a question mark in UTF-8, which would give two people one key.
     return !text.isBlank() && !Envelope.isWellFormed(text) && new String(text.getBytes(UTF_8), UTF_8).equals(text);
   }
+
+  /** Why this is no id, without quoting it. */
+  public static String faultOf(Object plain) {
+    String kind = plain == null ? "null" : plain instanceof String ? "blank, sealed or malformed text" : "another kind of value";
+    return "An id is an integer or text, and this is " + kind + ".";
+  }
 }

@@ -2,9 +2,11 @@ package io.tagseal.core.sealed;
 
 import static io.tagseal.core.TagsealException.Code.VALUE_INVALID;
 
+import java.io.ByteArrayOutputStream;
 import java.math.BigDecimal;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
+import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -27,7 +29,7 @@ public final class JavaValues {
     if (value instanceof Integer || value instanceof Short || value instanceof Byte) return ((Number) value).longValue();
     if (value instanceof Float number) return number.doubleValue();
     if (value instanceof BigInteger integer) return Plain.narrowed(integer);
-    if (value instanceof byte[] || value instanceof ByteBuffer) return textOrBytes(value);
+    if (textOrBytes(value) instanceof byte[] bytes) return bytes;
     if (value instanceof List<?> items) return items.stream().map(item -> toPlain(item, other, depth + 1)).toList();
     if (!(value instanceof Map<?, ?> entries)) return other.apply(value);
     var members = new LinkedHashMap<String, Object>();
@@ -41,10 +43,22 @@ public final class JavaValues {
   /** A String or a byte[] for the kinds of text and bytes that deserializers give, and anything else as it is. */
   public static Object textOrBytes(Object value) {
     if (value instanceof CharSequence text) return text.toString();
+    // Protobuf's ByteString cannot be named here, since this jar has its own copy of that library.
+    if (value instanceof Iterable<?> items && !(value instanceof Collection)) return bytesIn(items);
     if (!(value instanceof ByteBuffer buffer)) return value;
     byte[] bytes = new byte[buffer.remaining()];
     buffer.duplicate().get(bytes);
     return bytes;
+  }
+
+  private static Object bytesIn(Iterable<?> items) {
+    var bytes = new ByteArrayOutputStream();
+    for (Object item : items) {
+      if (!(item instanceof Byte each)) return items;
+      bytes.write(each);
+    }
+    // Something else that is merely empty must not pass for empty bytes.
+    return bytes.size() > 0 || items.getClass().getName().contains("ByteString") ? bytes.toByteArray() : items;
   }
 
   /** A plain value that is not null, as this class. A sealed number does not say which of Java's it was. */
