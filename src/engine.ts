@@ -61,8 +61,8 @@ export type {
   RecordPlace,
   SerializeManyOptions,
 } from './policy/channel';
-export { ENVELOPE_NAMES, isPlaceholder } from './policy/plain-json';
-export { matchesTopic } from './policy/topics';
+export { ENVELOPE_NAMES, expectsSealed, isPlaceholder } from './policy/plain-json';
+export { matchesTopic, pathGlob } from './policy/topics';
 export type { DerivedField } from './policy/derive/plan';
 export type { ReadPlan, ReadStep } from './policy/read-plan';
 export type { DeclaredSchema } from './schemas/schema-cache';
@@ -70,7 +70,7 @@ export type { SealRule } from './policy/rules';
 export type { WriteStep } from './policy/write-step';
 export type { SealValueOptions } from './protection/sealed/standalone';
 export type { Channel, DeserializeOptions, Explanation, SerializeOptions, TaggedSchema };
-export type { Incoming, Inspection, InspectOptions, Reading, RegistryRules };
+export type { Incoming, Inspection, InspectOptions, Reading, RegistryRules, Rules };
 
 /** The components that an instance is built from. */
 export interface Components {
@@ -256,13 +256,15 @@ export class Engine {
    * is left out: it holds no row's data, and a path such as `*.name` would match in it.
    */
   parsePlainJson(channel: Channel, bytes: Buffer): { value: unknown; plan: ReadPlan } {
-    const { value, prepared } = this.#reader.plainJson.parse(channel, bytes);
+    const { plainJson, services } = this.#reader;
+    const { value, prepared } = plainJson.parse(channel, bytes, services.schemaCache.taggedJson);
     return { value: isWrapper(value) ? { payload: value.payload } : value, plan: prepared.plan };
   }
 
-  /** What a reader opens on such a topic. */
+  /** What is opened or tagged on such a topic. */
   planOfPlainJson(channel: Channel): ReadPlan {
-    return this.#reader.plainJson.prepared(channel).plan;
+    const { plainJson, services } = this.#reader;
+    return plainJson.prepared(channel, services.schemaCache.taggedJson).plan;
   }
 
   get redactor(): Redactor {

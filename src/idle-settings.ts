@@ -20,9 +20,17 @@ function idleWhenRaw({ key, headers }: Topic): (keyof Topic)[] {
   ];
 }
 
-/** Readers of plain JSON take `open`, and the command `produce` takes `plaintext: accept`. */
-function holdsForPlainJson(setting: keyof Topic, { plaintext }: Topic): boolean {
-  return setting === 'open' || (setting === 'plaintext' && plaintext === 'accept');
+/** Readers of plain JSON take `open`, and the commands that write it take `plaintext`. */
+const FOR_PLAIN_JSON: readonly (keyof Topic)[] = ['open', 'plaintext'];
+
+/** No schema shows that such a path matches nothing. These signs belong to `tags`, or to Connect's lists of fields. */
+function foreignSyntax(name: string, { raw, open = [] }: Topic): string[] {
+  return (raw === 'json' ? open : [])
+    .filter((path) => /[[\]",?:]|^\$$/.test(path))
+    .map(
+      (path) =>
+        `topics.${name}.open has '${path}', which is taken letter for letter. Write each path on its own, as names with dots between them. Arrays have no step, and the only wildcards are * and **.`,
+    );
 }
 
 function besideRaw(name: string, topic: Topic): string[] {
@@ -31,7 +39,7 @@ function besideRaw(name: string, topic: Topic): string[] {
     ? 'its values are plain JSON, with no schema'
     : 'the wrappers pass its values through as they are';
   return (topic.raw ? idleWhenRaw(topic) : [])
-    .filter((setting) => topic[setting] !== undefined && !(isJson && holdsForPlainJson(setting, topic)))
+    .filter((setting) => topic[setting] !== undefined && !(isJson && FOR_PLAIN_JSON.includes(setting)))
     .map((setting) => {
       const hint =
         setting === 'open' ? ' If the values are JSON, set raw: json to have those paths opened.' : '';
@@ -59,6 +67,7 @@ export function idleSettings({ topics }: CheckedSettings, policyOf: PolicyOf): E
   return Object.entries(topics)
     .flatMap(([name, topic]) => [
       ...besideRaw(name, topic),
+      ...foreignSyntax(name, topic),
       ...contextForKeys(name, topic, policyOf),
       ...sinceInPattern(name, topic),
     ])

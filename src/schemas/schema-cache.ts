@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { TagSealError } from '../errors';
 import type { Format, ParsedSchema, RecordType, SchemaSource } from '../formats/format';
 import type { Reference } from '../policy/missed-tags';
-import { ANY_JSON } from '../policy/plain-json';
+import { ANY_JSON, tagsAlsoInPayload } from '../policy/plain-json';
 import { TaggedSchema } from '../policy/tagged-schema';
 import { cannotLookUp, idNamed } from '../registry/apicurio-ids';
 import { contextOf, contextOfReply } from '../registry/contexts';
@@ -46,6 +46,7 @@ export class SchemaCache {
   readonly #referenced = new WeakMap<TaggedSchema, readonly Referenced[]>();
   readonly #fetches = new SharedCalls<string, TaggedSchema>();
   #anyJson: TaggedSchema | undefined;
+  #taggedJson: TaggedSchema | undefined;
 
   constructor(
     private readonly registry: Registry,
@@ -58,10 +59,18 @@ export class SchemaCache {
 
   /** The schema of every topic with `raw: json`. */
   get anyJson(): TaggedSchema {
-    if (this.#anyJson) return this.#anyJson;
+    return (this.#anyJson ??= this.#plainJson({}));
+  }
+
+  /** The same with the setting `tags`, for judging what such a topic may not hold in clear. */
+  get taggedJson(): TaggedSchema {
+    return (this.#taggedJson ??= this.#plainJson(tagsAlsoInPayload(this.settings.tags)));
+  }
+
+  #plainJson(tags: CheckedSettings['tags']): TaggedSchema {
     const format = this.#formatOf(ANY_JSON, 'A topic with raw: json');
     const parsed = format.parse({ text: ANY_JSON.schema, references: [] }, this.settings);
-    return (this.#anyJson = new TaggedSchema(ANY_JSON, parsed, {}));
+    return new TaggedSchema(ANY_JSON, parsed, tags);
   }
 
   /** By id or GUID, if it is at hand. */

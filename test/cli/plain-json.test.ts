@@ -1,7 +1,7 @@
 import { linesOfBatch } from '../../src/cli/commands/consume/lines';
 import { Converter } from '../../src/cli/commands/copy/converter';
 import { Search } from '../../src/cli/commands/lookup/search';
-import { checkPlainJson } from '../../src/cli/commands/produce/plain-json';
+import { checkPlainJson } from '../../src/cli/plain-json';
 import { engineOf } from '../../src/engine';
 import { RowSource } from '../../src/integrations/parquet/archive/row-source';
 import { createTestSeal } from 'tagseal/testing';
@@ -16,12 +16,14 @@ const topics = {
   lenient: { raw: 'json', open: ['*.email'], plaintext: 'accept' },
   dead: { raw: true },
 };
+const tags = { '**.ssn': ['PII'], '$.after.card': ['PII'] };
+const TAGGED = ['{"after":{"ssn":["secret"]}}', '{"after":{"card":{"no":5}}}'];
 const event = (email) => `{"after":{"id":1,"email":"${email}"},"ts_ns":1798000000123456789}`;
 const wrapped = (payload) => `{"schema":{"name":"Envelope"},"payload":${payload}}`;
 const encoded = (...texts) => texts.map((text) => `${Buffer.from(text).toString('base64')}\n`).join('');
 
 describe('with no registry', () => {
-  const { run, json, seal } = workplace({ registry: undefined, topics });
+  const { run, json, seal } = workplace({ registry: undefined, topics, tags });
   let sealed;
   beforeAll(async () => void (sealed = await (await seal()).sealValue('EMAIL', EMAIL)));
 
@@ -64,6 +66,21 @@ describe('with no registry', () => {
     expect(JSON.stringify(report)).not.toMatch(/secret|ann@/);
   });
 
+  test('audit expects tagged paths to be sealed, and names a path in open that it never met', async () => {
+    const report = await json(
+      'audit --topic changes --file -',
+      encoded(...TAGGED, wrapped(TAGGED[1]), wrapped(event(sealed))),
+    );
+    expect(report.findings.map(({ kind, path }) => `${kind} ${path}`).sort()).toEqual([
+      'clear after.card.*',
+      'clear after.ssn',
+      'clear payload.after.card.*',
+    ]);
+    expect(report.cannotSee.filter((line) => line.includes('spelt'))).toEqual([
+      expect.stringContaining("'*.name'"),
+    ]);
+  });
+
   test.each(['encode --topic changes', 'check --topic changes', 'flink ddl --topic changes'])(
     '%s refuses',
     async (args) => {
@@ -99,7 +116,7 @@ describe('with no registry', () => {
 describe('the steps of the commands that need a broker', () => {
   let seal, engine, sealed, batch;
   beforeAll(async () => {
-    seal = await createTestSeal({ rules: RULES, topics });
+    seal = await createTestSeal({ rules: RULES, topics, tags });
     engine = engineOf(seal);
     await seal.registerSchema('orders-value', { type: 'JSON', schema: '{}' });
     sealed = await seal.sealValue('EMAIL', EMAIL);
@@ -151,6 +168,13 @@ describe('the steps of the commands that need a broker', () => {
     await expect(converter(from, to).check()).rejects.toThrow("'changes' has raw: json");
   });
 
+  test('copy puts no clear value where the destination expects a sealed one', async () => {
+    const records = [{ ...batch.records[0], value: Buffer.from(event(EMAIL)) }];
+    const copied = (to) => converter('dead', to).convert({ ...batch, records });
+    expect(await copied('changes')).toMatchObject({ messages: [] });
+    expect((await copied('lenient')).messages).toHaveLength(1);
+  });
+
   test('archive keeps the bytes, sealed', async () => {
     const source = new RowSource(engine, 'changes', () => {});
     expect(await source.latestShape()).toBeUndefined();
@@ -163,10 +187,12 @@ describe('the steps of the commands that need a broker', () => {
       check(line);
     for (const line of [event(EMAIL), wrapped(event(EMAIL)), `[{"after":{"email":["${sealed}",5]}}]`])
       expect(() => check(line)).toThrow(/^(payload\.)?after\.email: The value is in clear/);
+    for (const line of [...TAGGED, ...TAGGED.map(wrapped)])
+      expect(() => check(line)).toThrow('tags protects');
     expect(() => check(`"email": "${EMAIL}",`)).toThrow('not JSON');
     const listed = `${wrapped(event(EMAIL)).slice(0, -1)},"$bytes":[]}`;
     const envelope = `{"partition":0,"offset":0,"headers":{},"value":${event(EMAIL)}}`;
-    for (const line of [listed, envelope]) expect(() => check(line)).toThrow('use tagseal copy');
+    for (const line of [listed, envelope, 'null']) expect(() => check(line)).toThrow('use tagseal copy');
     check(event(EMAIL), 'lenient');
   });
 });

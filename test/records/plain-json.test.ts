@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { Sealed, TagSeal } from 'tagseal';
 import { fromConfig } from 'tagseal/config';
 import { json } from 'tagseal/json';
@@ -263,6 +264,8 @@ test('redact and protectedPaths hide the paths in open', async () => {
     more: 1,
   });
   expect(await keyless.redact(TOPIC, JSON.stringify(event({ email: EMAIL })))).toBe('[redacted]');
+  for (const other of [value.after, { value }, { message: { value: wrapped(value) } }, [[value]]])
+    expect(inspect(await keyless.redact(TOPIC, other), { depth: 9 })).not.toContain(EMAIL);
 
   const lines = [];
   const redact = await keyless.protectedPaths(TOPIC, { prefix: 'change' });
@@ -272,6 +275,20 @@ test('redact and protectedPaths hide the paths in open', async () => {
   expect(JSON.parse(lines[0]).change).toMatchObject({ op: 'c', after: { id: 1 } });
   expect(JSON.parse(lines[1]).change.payload).toMatchObject({ op: 'c', after: { id: 1 } });
   expect(value.after).toEqual({ id: 1, email: EMAIL, phones: [EMAIL], extra: { a: EMAIL } });
+});
+
+test('redact also hides what the setting tags protects', async () => {
+  const topics = { [TOPIC]: { raw: 'json' } };
+  const seal = await fromConfig({
+    keks: KEKS,
+    keyStore: { type: 'memory' },
+    rules: RULES,
+    topics,
+    tags: { '**.ssn': ['EMAIL'] },
+  });
+  expect(await seal.redact(TOPIC, { after: { id: 1, ssn: { no: 5 } } })).toEqual({
+    after: { id: 1, ssn: '[redacted]' },
+  });
 });
 
 describe('settings', () => {
@@ -309,7 +326,8 @@ describe('settings', () => {
 
   test.each([
     [{ raw: 'json', open: ['a'], plaintext: 'accept' }, []],
-    [{ raw: 'json', plaintext: 'reject' }, ['plaintext has no effect']],
+    [{ raw: 'json', plaintext: 'reject' }, []],
+    [{ raw: 'json', open: ['a[*].b', 'c, d', '*.e'] }, ["'a[*].b'", "'c, d'"]],
     [{ raw: 'json', subject: 's' }, ['subject has no effect']],
     [{ raw: true, open: ['a'] }, ['set raw: json']],
   ])('%j warns of %j', async (topic, words) => {

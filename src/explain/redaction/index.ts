@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache';
 import { TagSealError } from '../../errors';
 import { typeNameOf } from '../../formats/type-names';
 import type { CallOptions, Channel } from '../../policy/channel';
+import { alsoAnywhere } from '../../policy/plain-json';
 import type { ReadPlan } from '../../policy/read-plan';
 import type { TaggedSchema } from '../../policy/tagged-schema';
 import type { Registry } from '../../registry/registry';
@@ -47,11 +48,10 @@ export class Redactor {
   readonly #known = new LRUCache<string, Candidates>({ max: TOPICS_REMEMBERED });
   /** The subjects that start with a topic's name and end with a record's. */
   readonly #subjectsByStart: LRUCache<string, string[]>;
-  /** By the plan for a wrapper whatever the value is, since that hides more, and a caller may have added to one. */
-  readonly #rootOfPlainJson = remembered(({ forWrappers }: Channel): Place => {
-    const places = new Places((forWrappers.policy.open ?? []).length > 0);
-    return places.of([this.sources.planOfPlainJson(forWrappers).root]);
-  });
+  /** No schema tells a record from another object, so a listed name is hidden wherever it stands. */
+  readonly #anywhereInPlainJson = remembered((channel: Channel) =>
+    this.#rootOfPlainJson(channel.with({ open: alsoAnywhere(channel.policy.open) })),
+  );
 
   /** `schemasRead` gives the schemas of the records read so far: one may be newer than the cache, or another subject's. */
   constructor(
@@ -73,7 +73,7 @@ export class Redactor {
     if (value === null || value === undefined) return value;
     if (channel.stringKeyTag !== undefined) return REDACTED;
     if (channel.isPlainJson) {
-      const root = this.#rootOfPlainJson(channel);
+      const root = this.#anywhereInPlainJson(channel);
       // Text or bytes may be a whole record that is not parsed, which no path reaches into.
       if (!isComposite(value) || isBytes(value)) return REDACTED;
       return new RedactedCopy(this.sources.settings.limits).of(root, () => value);
@@ -90,8 +90,8 @@ export class Redactor {
     const { messageType, prefix } = options;
     if (channel.stringKeyTag !== undefined) return loggerPaths(undefined, { prefix });
     if (channel.isPlainJson)
-      return loggerPaths(this.#rootOfPlainJson(channel), {
-        patterns: channel.forWrappers.policy.open,
+      return loggerPaths(this.#rootOfPlainJson(channel.forWrappers), {
+        patterns: [...(channel.forWrappers.policy.open ?? []), ...Object.keys(this.sources.settings.tags)],
         prefix,
       });
     const candidates = await this.#candidates(channel, options);
@@ -102,6 +102,10 @@ export class Redactor {
     const patterns = [...tags.flatMap((each) => Object.keys(each ?? {})), ...(channel.policy.open ?? [])];
     const isAvro = candidates.schemas.some(({ definition }) => definition.type === 'AVRO');
     return loggerPaths(candidates.usualRoot(messageType), { patterns, isAvro, prefix });
+  }
+
+  #rootOfPlainJson(channel: Channel): Place {
+    return new Places(true).of([this.sources.planOfPlainJson(channel).root]);
   }
 
   async #candidates(channel: Channel, options: RedactOptions, claim?: string): Promise<Candidates> {

@@ -2,6 +2,7 @@
 import { rephrased, TagSealError } from '../../errors';
 import type { Channel } from '../../policy/channel';
 import { isWrapper } from '../../policy/plain-json';
+import type { TaggedSchema } from '../../policy/tagged-schema';
 import type { PreparedRead } from '../../protection/protection';
 import type { SchemaCache } from '../../schemas/schema-cache';
 import type { ReadPlans } from './plans';
@@ -19,8 +20,8 @@ export class PlainJson {
   ) {}
 
   /** Throws `RECORD_MALFORMED` or `LIMIT_EXCEEDED`, and `CONFIG_INVALID` if the instance lacks the JSON format. */
-  parse(channel: Channel, bytes: Buffer): ParsedJson {
-    const type = this.schemas.anyJson.typeNamed();
+  parse(channel: Channel, bytes: Buffer, schema = this.schemas.anyJson): ParsedJson {
+    const type = schema.typeNamed();
     let value: unknown;
     try {
       value = type.decode(bytes, 0);
@@ -30,11 +31,10 @@ export class PlainJson {
         "It starts like a record with a schema's id. If the topic has a schema, remove raw: json.";
       throw rephrased(error, `${error.message} ${advice}`);
     }
-    return { value, prepared: this.prepared(isWrapper(value) ? channel.forWrappers : channel) };
+    return { value, prepared: this.prepared(isWrapper(value) ? channel.forWrappers : channel, schema) };
   }
 
-  prepared(channel: Channel): PreparedRead {
-    const { anyJson } = this.schemas;
-    return this.plans.find(channel, anyJson, anyJson.typeNamed());
+  prepared(channel: Channel, schema: TaggedSchema): PreparedRead {
+    return this.plans.find(channel, schema, schema.typeNamed());
   }
 }

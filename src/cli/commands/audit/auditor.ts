@@ -5,6 +5,7 @@ import {
   type Engine,
   ENVELOPE_NAMES,
   type Explanation,
+  pathGlob,
   type TaggedSchema,
 } from '../../../engine';
 import { type ErrorCode, TagSealError } from '../../../errors';
@@ -89,7 +90,7 @@ export class Auditor {
       );
     if (raw === 'json')
       this.tally.blindSpots.add(
-        "The topic is plain JSON, so only the paths in its open were expected to be sealed, and a wrapper's schema was not searched.",
+        "The topic is plain JSON, so only the paths in its open and in the setting tags were expected to be sealed. Keys were only searched as text, and a wrapper's schema not at all.",
       );
     else if (raw)
       this.tally.blindSpots.add(
@@ -107,6 +108,17 @@ export class Auditor {
         "The keys' subject, which the registry withheld. Keys were only searched as text.",
       );
     }
+  }
+
+  /** The paths in a plain JSON topic's `open` that no record had. No schema could show a slip in one. */
+  get pathsNotMet(): string[] {
+    const { isPlainJson, policy } = this.#values;
+    const met = this.tally.fields.flatMap(({ part, path }) =>
+      part === 'value' ? [path, path.replace(/^payload\./, '')] : [],
+    );
+    const isMet = (listed: string): boolean =>
+      met.some((path) => pathGlob([listed]).after(`.${path}`).matches.length > 0);
+    return isPlainJson ? (policy.open ?? []).filter((listed) => !isMet(listed)) : [];
   }
 
   async addBatch({ partition, records, next }: RecordBatch): Promise<void> {
@@ -182,7 +194,7 @@ export class Auditor {
     const { tally } = this;
     try {
       const { value, plan } = this.#engine.parsePlainJson(this.#values, bytes);
-      this.#walk.visitPlainJson(plan.root, value, tally.value);
+      this.#walk.visitPlainJson(plan.root, value, tally.value, this.#engine.rules);
     } catch (error) {
       if (!(error instanceof TagSealError) || !REASONS[error.code]) throw error;
       const reason = error.code === 'RECORD_MALFORMED' ? 'not JSON' : REASONS[error.code];

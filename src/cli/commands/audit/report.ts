@@ -123,7 +123,12 @@ export function reportOf(auditor: Auditor, topic: string, file: string | undefin
       .sort((a, b) => b.values - a.values),
     authentication,
     findings,
-    cannotSee: blindSpotsOf(tally, file !== undefined, authentication),
+    cannotSee: [
+      ...auditor.pathsNotMet.map(
+        (path) => `Whether '${path}' in the topic's open is spelt right: no record has it.`,
+      ),
+      ...blindSpotsOf(tally, file !== undefined, authentication),
+    ],
   };
 }
 

@@ -11,6 +11,7 @@ import { CommandError, UsageError } from '../../failure';
 import { parseJson } from '../../input/json-values';
 import { refuseNested } from '../../input/nesting';
 import { DROP_UNDECLARED } from '../../input/options';
+import { checkPlainJson } from '../../plain-json';
 import { Typing } from '../../input/typing';
 import { failed, writeEach } from '../../rows';
 import { differences } from './differences';
@@ -69,7 +70,7 @@ export class PartCopier {
   /** Throws what would stop every record, as far as that can be known without one. */
   async check(): Promise<void> {
     const to = this.#to;
-    this.#checkPlainJson();
+    this.#refuseMix();
     if (!this.isRewritten) return to.checkWritable();
     if (to.stringKeyTag !== undefined || to.subject({}) === undefined) return;
     const { schema, refusals } = await this.engine.explainWrite(to);
@@ -77,7 +78,7 @@ export class PartCopier {
   }
 
   /** Between plain JSON and a schema, a copy would leave opened values in clear, or records that nobody can read. */
-  #checkPlainJson(): void {
+  #refuseMix(): void {
     const [from, to] = [this.#from, this.#to];
     if (from.isPlainJson && !to.isRaw)
       throw new UsageError(
@@ -91,7 +92,7 @@ export class PartCopier {
 
   async copy(records: readonly RawRecord[]): Promise<Copied[]> {
     const { part } = this;
-    if (!this.isRewritten) return records.map((record) => ({ bytes: record[part] }));
+    if (!this.isRewritten) return records.map((record) => this.#asItIs(record[part]));
     const opened = await this.#open(records);
     const copies: Copied[] = opened.map(({ error }) => (error ? { error } : { bytes: null }));
     const toWrite = [...opened.entries()].filter(
@@ -108,6 +109,15 @@ export class PartCopier {
       alike.forEach(([index], at) => (copies[index] = written[at]!));
     }
     return copies;
+  }
+
+  #asItIs(bytes: Buffer | null): Copied {
+    try {
+      if (bytes && this.#to.isPlainJson) checkPlainJson(this.engine, this.#to, bytes);
+      return { bytes };
+    } catch (error) {
+      return failed(error);
+    }
   }
 
   /** The source's keys or values, in the form that the destination takes. */

@@ -11,12 +11,12 @@ import { offerDropping } from '../../input/options';
 import { readRecords } from '../../input/records';
 import { openSource, type Source } from '../../input/source';
 import { counted, note, printJson } from '../../output';
+import { checkPlainJson } from '../../plain-json';
 import { deliverRows, failed, type Row } from '../../rows';
 import { withSeal } from '../../session';
 import { StopNotice } from '../../stop-notice';
 import type { EncodeOptions } from '../encode/run';
 import { KeyField } from './key-field';
-import { checkPlainJson } from './plain-json';
 import { Sender, UnconfirmedSend } from './sender';
 import { type Outgoing, Tally } from './tally';
 
