@@ -61,7 +61,7 @@ export type {
   RecordPlace,
   SerializeManyOptions,
 } from './policy/channel';
-export { ENVELOPE_NAMES, expectsSealed, isPlaceholder } from './policy/plain-json';
+export { ENVELOPE_NAMES, isPlaceholder } from './policy/plain-json';
 export { matchesTopic, pathGlob } from './policy/topics';
 export type { DerivedField } from './policy/derive/plan';
 export type { ReadPlan, ReadStep } from './policy/read-plan';
@@ -70,7 +70,7 @@ export type { SealRule } from './policy/rules';
 export type { WriteStep } from './policy/write-step';
 export type { SealValueOptions } from './protection/sealed/standalone';
 export type { Channel, DeserializeOptions, Explanation, SerializeOptions, TaggedSchema };
-export type { Incoming, Inspection, InspectOptions, Reading, RegistryRules, Rules };
+export type { Incoming, Inspection, InspectOptions, Reading, RegistryRules };
 
 /** The components that an instance is built from. */
 export interface Components {

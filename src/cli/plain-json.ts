@@ -1,5 +1,5 @@
 // Nothing is sealed on writing plain JSON, so the commands that write it refuse what should have been.
-import { type Channel, type Engine, expectsSealed, isPlaceholder, type ReadStep } from '../engine';
+import { type Channel, type Engine, isPlaceholder, type ReadStep } from '../engine';
 import { TagSealError } from '../errors';
 import { type Holder, isComposite, isRecordLike } from '../util/objects';
 import { isSealedValue } from '../values/layout';
@@ -33,7 +33,7 @@ export function checkPlainJson(engine: Engine, channel: Channel, given: Buffer |
   const refuser = {
     visit(step: ReadStep, holder: Holder, key: string | number, path: Path): void {
       if (holder[key] === null) return;
-      if (!expectsSealed(step, engine.rules)) return void step.descend(refuser, holder, key, path, false);
+      if (!step.expectsSealed) return void step.descend(refuser, holder, key, path, false);
       if (!holdsClear(holder[key])) return;
       const why = step.takesAnyValue ? "in the topic's open" : 'that the setting tags protects';
       const message = `${path.text}: The value is in clear at a path ${why}, and nothing is sealed on writing plain JSON. To send it all the same, set plaintext: accept for the topic.`;

@@ -2,8 +2,6 @@
 import type { SchemaDefinition } from '../registry/registry';
 import type { CheckedSettings } from '../settings';
 import { isRecordLike } from '../util/objects';
-import type { ReadStep } from './read-plan';
-import type { Rules } from './rules';
 
 /** Stands in for their schema. A reader gives it no tags, so the topic's `open` alone says what is opened. */
 export const ANY_JSON: SchemaDefinition = { type: 'JSON', schema: '{}' };
@@ -40,11 +38,6 @@ export function tagsAlsoInPayload(tags: CheckedSettings['tags']): CheckedSetting
 export function alsoAnywhere(paths: readonly string[] = []): string[] {
   const names = paths.flatMap((path) => path.split('.').findLast((name) => /[^*$]/.test(name)) ?? []);
   return [...alsoInPayload(paths), ...names.flatMap((name) => [name, `**.${name}`])];
-}
-
-/** Whether a value here has to be sealed: its path is in the topic's `open`, or the setting `tags` makes it sensitive. */
-export function expectsSealed(step: ReadStep, rules: Rules): boolean {
-  return step.takesAnyValue || rules.sensitive(step.tags).length > 0;
 }
 
 /** Whether it is what Debezium puts in place of a column's value that it does not have, and so hides nothing. */

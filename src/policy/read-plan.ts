@@ -83,6 +83,11 @@ export class ReadStep extends Step<ReadStep> {
       (node.undeclared !== undefined && this.watchesMembers);
   }
 
+  /** For plain JSON, which no writer has a plan for: the path is in the topic's `open`, or has a sensitive tag. */
+  get expectsSealed(): boolean {
+    return this.takesAnyValue || this.plan.channel.rules.sensitive(this.tags).length > 0;
+  }
+
   get hasBranches(): boolean {
     return this.children[0]?.edge.via === 'branch';
   }

@@ -194,7 +194,7 @@ export class Auditor {
     const { tally } = this;
     try {
       const { value, plan } = this.#engine.parsePlainJson(this.#values, bytes);
-      this.#walk.visitPlainJson(plan.root, value, tally.value, this.#engine.rules);
+      this.#walk.visitPlainJson(plan.root, value, tally.value);
     } catch (error) {
       if (!(error instanceof TagSealError) || !REASONS[error.code]) throw error;
       const reason = error.code === 'RECORD_MALFORMED' ? 'not JSON' : REASONS[error.code];

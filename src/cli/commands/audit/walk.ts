@@ -1,12 +1,4 @@
-import {
-  expectsSealed,
-  type Explanation,
-  isPlaceholder,
-  ownAction,
-  type ReadStep,
-  type Rules,
-  type WriteStep,
-} from '../../../engine';
+import { type Explanation, isPlaceholder, ownAction, type ReadStep, type WriteStep } from '../../../engine';
 import { TagSealError } from '../../../errors';
 import { unknownOf } from '../../../formats/protobuf/unknown';
 import { getMember, type Holder, isRecordLike, type Members } from '../../../util/objects';
@@ -99,16 +91,16 @@ export class AuditWalk {
   }
 
   /** For plain JSON, which no writer has a plan for: what lies at an opened or a tagged path must be sealed. */
-  visitPlainJson(step: ReadStep, value: unknown, field: FieldTally, rules: Rules, isWithin = false): void {
-    const isExpected = isWithin || expectsSealed(step, rules);
+  visitPlainJson(step: ReadStep, value: unknown, field: FieldTally, isWithin = false): void {
+    const isExpected = isWithin || step.expectsSealed;
     if (Array.isArray(value)) {
       const items = step.children.find(({ edge }) => edge.via === 'items')!.step;
-      for (const item of value) this.visitPlainJson(items, item, field, rules, isExpected);
+      for (const item of value) this.visitPlainJson(items, item, field, isExpected);
     } else if (isRecordLike(value)) {
       for (const name of Object.keys(value)) {
         if (likelyIn(name).length > 0) this.scan(name, field.child('(keys)'));
         const below = field.child(this.knownNames.has(name) ? name : '*');
-        this.visitPlainJson(step.undeclared(name)!.step, value[name], below, rules, isExpected);
+        this.visitPlainJson(step.undeclared(name)!.step, value[name], below, isExpected);
       }
     } else if (value !== null) {
       this.leaf(value, field, isExpected && !isPlaceholder(value) ? MUST_BE_SEALED : NO_DEMAND);
