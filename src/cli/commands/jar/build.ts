@@ -69,7 +69,9 @@ async function built(name: string, without: readonly string[]): Promise<Buffer> 
       dereference: true,
       filter: (path) => !UNSHIPPED.test(relative(SOURCES, path)),
     });
-    const properties = ['skipTests', `jar=${name}`, ...without.map((sdk) => `without.${sdk}`)].map((each) => `-D${each}`);
+    const properties = ['skipTests', `jar=${name}`, ...without.map((sdk) => `without.${sdk}`)].map(
+      (each) => `-D${each}`,
+    );
     const args = ['--batch-mode', '--quiet', '--projects', name, '--also-make', ...properties, 'package'];
     const { status, output } = await runTool('mvn', args, folder, signal);
     if (signal.aborted) throw new CommandError('Stopped. No jar was written.');
