@@ -47,17 +47,17 @@ final class FieldLists {
   }
 
   boolean names(String topic) {
-    return byTable.keySet().stream().anyMatch(table -> matches(table, topic));
+    return !tablesNaming(topic).isEmpty();
   }
 
   /** From every list that names the table. */
   List<Entry> entriesOf(String topic) {
-    return byTable.keySet().stream().filter(table -> matches(table, topic)).map(byTable::get).flatMap(List::stream).toList();
+    return tablesNaming(topic).stream().map(byTable::get).flatMap(List::stream).toList();
   }
 
   /** A setting that is probably meant for this topic too, and misses it. Null if there is none, or the topic has its own. */
   String slipFor(String topic) {
-    List<String> naming = byTable.keySet().stream().filter(table -> matches(table, topic)).toList();
+    List<String> naming = tablesNaming(topic);
     if (naming.stream().anyMatch(table -> !table.contains("*"))) return null;
     return byTable.keySet().stream()
         .filter(table -> !table.contains("*") && !byTable.get(table).isEmpty() && isNear(lastOf(table), lastOf(topic)))
@@ -78,7 +78,7 @@ final class FieldLists {
     return name.substring(name.lastIndexOf('.') + 1);
   }
 
-  private static boolean matches(String table, String topic) {
-    return Wildcards.ofTopic("*." + table).matcher("." + topic).matches();
+  private List<String> tablesNaming(String topic) {
+    return byTable.keySet().stream().filter(table -> Wildcards.ofTopic("*." + table).matcher("." + topic).matches()).toList();
   }
 }

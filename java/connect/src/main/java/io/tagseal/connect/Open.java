@@ -27,8 +27,6 @@ import org.apache.kafka.connect.data.SchemaAndValue;
  * </pre>
  */
 public final class Open<R extends ConnectRecord<R>> extends Transform<R> {
-  private static final int SCHEMAS_REMEMBERED = 256;
-
   /** The worker makes one for each task. */
   public Open() {
     super("after.email, after.salary:decimal(2)", Map.of());
@@ -62,8 +60,8 @@ public final class Open<R extends ConnectRecord<R>> extends Transform<R> {
 
   @Override
   UnaryOperator<R> planFor(String topic, Setup setup) {
-    if (!setup.fields().isEmpty() || !setup.keyFields().isEmpty()) {
-      if (!setup.fields().names(topic) && !setup.keyFields().names(topic)) {
+    if (setup.listsFields()) {
+      if (!setup.names(topic)) {
         setup.notices().warn("No setting of Open names " + topic + ", so what is sealed there stays so. If that is meant,"
             + " set fields." + topic + " to none.");
       }
@@ -74,7 +72,7 @@ public final class Open<R extends ConnectRecord<R>> extends Transform<R> {
     var forValues = new HashMap<Schema, Walks>();
     return record -> {
       checkHasSchemas(record);
-      if (forKeys.size() + forValues.size() > SCHEMAS_REMEMBERED) List.of(forKeys, forValues).forEach(Map::clear);
+      if (forKeys.size() + forValues.size() > Walk.SCHEMAS_REMEMBERED) List.of(forKeys, forValues).forEach(Map::clear);
       return opened(record,
           forKeys.computeIfAbsent(record.keySchema(), schema -> Walks.of(List.of(), sealedIn(schema), topic, setup)),
           forValues.computeIfAbsent(record.valueSchema(), schema -> Walks.of(sealedIn(schema), List.of(), topic, setup)));

@@ -42,7 +42,7 @@ public final class Seal<R extends ConnectRecord<R>> extends Transform<R> {
 
   @Override
   void check(Setup setup) {
-    if (setup.fields().isEmpty() && setup.keyFields().isEmpty()) {
+    if (!setup.listsFields()) {
       throw CONFIG_INVALID.error("list what to seal here, or under fields.<table>, as in after.email:EMAIL.").about(FIELDS);
     }
     if (!setup.given().getOrDefault(ON_ERASED, "fail").matches("fail|erase")) {
@@ -76,7 +76,7 @@ public final class Seal<R extends ConnectRecord<R>> extends Transform<R> {
       throw UNPROTECTED_TAG.error(slip + " nearly names this table, which may be its partition or have been renamed. Correct"
           + " that, or give this table such a setting of its own, which may be none.");
     }
-    if (!setup.fields().names(topic) && !setup.keyFields().names(topic)) {
+    if (!setup.names(topic)) {
       throw UNPROTECTED_TAG.error("No setting names this table, so all of it would be in clear. List its fields under"
           + " fields." + topic + ", or set that to none.");
     }

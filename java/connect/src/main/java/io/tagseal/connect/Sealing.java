@@ -86,7 +86,7 @@ final class Sealing extends Walk {
       warn(at, "is left out where the old row may not name its real owner or tenant. See the table's REPLICA IDENTITY.");
       return to == null || to.isOptional() ? null : "";
     }
-    int padTo = symbols.stream().mapToInt(symbol -> Cbor.encode(symbol).length).max().orElse(0);
+    int padTo = Cbor.longestOf(symbols);
     return keys.sealOrErase(target.rule, normalized, padTo, idIn(target.tenant, around), idIn(target.owner, around),
         () -> onErased(at, isOld)).text();
   }

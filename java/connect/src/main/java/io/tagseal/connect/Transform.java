@@ -24,6 +24,14 @@ abstract class Transform<R extends ConnectRecord<R>> extends Described<R> {
 
   /** What a transform has once it is configured. */
   record Setup(Keyring keys, FieldLists fields, FieldLists keyFields, Map<String, String> given, Notices notices) {
+    boolean listsFields() {
+      return !fields.isEmpty() || !keyFields.isEmpty();
+    }
+
+    boolean names(String topic) {
+      return fields.names(topic) || keyFields.names(topic);
+    }
+
     String placeholder() {
       return given.getOrDefault(PLACEHOLDER, Debezium.USUAL_PLACEHOLDER);
     }

@@ -19,7 +19,7 @@ import org.apache.kafka.connect.data.Struct;
  * schema here is null where the record has none.
  */
 abstract class Walk {
-  private static final int SCHEMAS_REMEMBERED = 256;
+  static final int SCHEMAS_REMEMBERED = 256;
 
   /** A record around the value at hand. The outermost one is the message's key, and has no place. */
   record Enclosing(Place place, Object record, Enclosing outer) {

@@ -12,6 +12,7 @@ import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -33,6 +34,11 @@ public final class Cbor {
     } finally {
       out.wipe();
     }
+  }
+
+  /** The length that an enum's values are padded to, so that it does not give the symbol away. 0 for no symbols. */
+  public static int longestOf(Collection<String> symbols) {
+    return symbols.stream().mapToInt(symbol -> encode(symbol).length).max().orElse(0);
   }
 
   /** Reads one item, which only zero bytes may follow. */

@@ -34,7 +34,7 @@ record Sealing(LogicalType from, String tag, Fit fit, int padTo, Set<String> opt
   static Rewrite plan(LogicalType from, String tagText) {
     JsonNode given = parse(tagText);
     Fit fit = Fit.of(given);
-    int padTo = fit.symbols().stream().mapToInt(symbol -> Cbor.encode(symbol).length).max().orElse(0);
+    int padTo = Cbor.longestOf(fit.symbols());
     boolean givesBytes = from.is(LogicalTypeRoot.VARBINARY) && !given.path("text").asBoolean();
     var step = new Sealing(from, given.path("tag").asText(), fit, padTo, texts(given.path("optional")), givesBytes,
         given.path("messageKey").asBoolean());
