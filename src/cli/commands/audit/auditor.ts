@@ -113,12 +113,14 @@ export class Auditor {
   /** The paths in a plain JSON topic's `open` that no record had. No schema could show a slip in one. */
   get pathsNotMet(): string[] {
     const { isPlainJson, policy } = this.#values;
+    if (!isPlainJson) return [];
     const met = this.tally.fields.flatMap(({ part, path }) =>
       part === 'value' ? [path, path.replace(/^payload\./, '')] : [],
     );
-    const isMet = (listed: string): boolean =>
-      met.some((path) => pathGlob([listed]).after(`.${path}`).matches.length > 0);
-    return isPlainJson ? (policy.open ?? []).filter((listed) => !isMet(listed)) : [];
+    return (policy.open ?? []).filter((listed) => {
+      const glob = pathGlob([listed]);
+      return !met.some((path) => glob.after(`.${path}`).matches.length > 0);
+    });
   }
 
   async addBatch({ partition, records, next }: RecordBatch): Promise<void> {

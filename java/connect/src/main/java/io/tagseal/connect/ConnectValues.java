@@ -13,6 +13,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.function.UnaryOperator;
+import java.util.regex.Pattern;
 import org.apache.kafka.connect.data.Date;
 import org.apache.kafka.connect.data.Decimal;
 import org.apache.kafka.connect.data.Field;
@@ -23,6 +24,9 @@ import org.apache.kafka.connect.data.Timestamp;
 
 /** Between Connect's values and plain ones. A logical type is sealed as what it stores, as Avro's are in Node. */
 final class ConnectValues {
+  private static final Pattern DECIMAL_TEXT = Pattern.compile("-?\\d+(\\.\\d+)?");
+  private static final Pattern SCALE = Pattern.compile("-?\\d{1,5}");
+
   private ConnectValues() {}
 
   static Object toPlain(Schema schema, Object value) {
@@ -100,7 +104,7 @@ final class ConnectValues {
 
   private static BigDecimal decimalOf(Schema schema, Object plain) {
     if (plain instanceof byte[] bytes && bytes.length > 0) return new BigDecimal(new BigInteger(bytes), scaleOf(schema));
-    if (plain instanceof String text && text.matches("-?\\d+(\\.\\d+)?")) return scaled(new BigDecimal(text), schema);
+    if (plain instanceof String text && DECIMAL_TEXT.matcher(text).matches()) return scaled(new BigDecimal(text), schema);
     throw Plain.misfit("a decimal", plain);
   }
 
@@ -114,7 +118,7 @@ final class ConnectValues {
 
   private static int scaleOf(Schema schema) {
     String scale = schema.parameters() == null ? null : schema.parameters().get(Decimal.SCALE_FIELD);
-    if (scale == null || !scale.matches("-?\\d{1,5}")) throw VALUE_INVALID.error("The decimal's schema has no valid scale.");
+    if (scale == null || !SCALE.matcher(scale).matches()) throw VALUE_INVALID.error("The decimal's schema has no valid scale.");
     return Integer.parseInt(scale);
   }
 }

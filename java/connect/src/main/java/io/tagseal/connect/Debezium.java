@@ -21,6 +21,7 @@ final class Debezium {
   static final String USUAL_PLACEHOLDER = "__debezium_unavailable_value";
 
   private static final String NIL_UUID = new UUID(0, 0).toString();
+  private static final Pattern UNESCAPED_COMMA = Pattern.compile("(?<!\\\\),");
   private static final Pattern WITHOUT_ROWS =
       Pattern.compile("io\\.debezium\\.connector\\.\\w+\\.(Heartbeat|TransactionMetadataValue|SchemaChangeValue)");
 
@@ -72,6 +73,6 @@ final class Debezium {
   /** The symbols of an enum, or nothing. */
   static List<String> symbolsOf(Schema schema) {
     boolean isEnum = schema != null && "io.debezium.data.Enum".equals(schema.name()) && schema.parameters() != null;
-    return isEnum ? List.of(schema.parameters().getOrDefault("allowed", "").split("(?<!\\\\),")) : List.of();
+    return isEnum ? List.of(UNESCAPED_COMMA.split(schema.parameters().getOrDefault("allowed", ""))) : List.of();
   }
 }

@@ -73,13 +73,14 @@ public final class JavaValues {
     if (number instanceof Double real) {
       return type == Float.class && Double.compare(real.floatValue(), real) == 0 ? real.floatValue() : null;
     }
+    if (number instanceof Long whole) {
+      if (type == Integer.class && whole == whole.intValue()) return whole.intValue();
+      if (type == Short.class && whole == whole.shortValue()) return whole.shortValue();
+      if (type == Byte.class && whole == whole.byteValue()) return whole.byteValue();
+    }
     var exact = new BigDecimal(number.toString());
     if (type == BigInteger.class) return exact.toBigInteger();
     if (type == Double.class) return new BigDecimal(number.doubleValue()).compareTo(exact) == 0 ? number.doubleValue() : null;
-    if (type == Float.class) return new BigDecimal(number.floatValue()).compareTo(exact) == 0 ? number.floatValue() : null;
-    if (!(number instanceof Long whole)) return null;
-    if (type == Integer.class && whole == whole.intValue()) return whole.intValue();
-    if (type == Short.class && whole == whole.shortValue()) return whole.shortValue();
-    return type == Byte.class && whole == whole.byteValue() ? whole.byteValue() : null;
+    return type == Float.class && new BigDecimal(number.floatValue()).compareTo(exact) == 0 ? number.floatValue() : null;
   }
 }
