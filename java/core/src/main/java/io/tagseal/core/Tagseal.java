@@ -18,7 +18,7 @@ import java.util.concurrent.atomic.AtomicReference;
 /**
  * Opens and seals single values, with the configuration and the keys that Node uses. A consumer keeps its own
  * deserializer, and opens the fields that it wants. One instance serves all threads. Every failure is a
- * {@link TagsealException}. These two are the only public classes of the jar: the others may change.
+ * {@link TagsealException}. These two and its {@code Code} are the jar's API: its other classes may change.
  *
  * <pre>{@code
  * try (Tagseal tagseal = Tagseal.fromConfig("tagseal.yaml")) {

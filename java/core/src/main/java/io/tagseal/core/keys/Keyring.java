@@ -77,7 +77,7 @@ public final class Keyring {
     }
   }
 
-  /** For one user alone, who so gets the credentials as they are now. It needs a {@link #release} too. */
+  /** One that is not shared, and so reads its credentials afresh. It needs a {@link #release} too. */
   public static Keyring ofItsOwn(Path file) {
     var settings = new Settings(file);
     settings.checkNames();
