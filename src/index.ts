@@ -1,5 +1,6 @@
 import './util/bundled';
 
+export { cipherBackend } from './ciphers/native/backend';
 export { type ErrorCode, TagSealError } from './errors';
 export { isSealed, type MaybeSealed, Sealed, type SealedReason } from './values/sealed';
 export { type PlainJsonOptions, TagSeal, type TagSealOptions } from './tag-seal';

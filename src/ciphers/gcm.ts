@@ -1,6 +1,7 @@
 import { type CipherGCMTypes, createCipheriv, createDecipheriv } from 'node:crypto';
+import { addon } from './native/backend';
 import { fillRandom, randomGeneration } from './random-pool';
-import { copyBytes } from './spans';
+import { copyBytes, type Spans } from './spans';
 
 export const GCM_NONCE_BYTES = 12;
 export const GCM_TAG_BYTES = 16;
@@ -96,4 +97,59 @@ export function gcmEncrypt(key: Buffer, plaintext: Buffer, associatedData?: Buff
 /** The reverse of `gcmEncrypt`. Gives nothing if the bytes are not authentic. */
 export function gcmDecrypt(key: Buffer, bytes: Buffer, associatedData?: Buffer): Buffer | undefined {
   return gcmDecryptAt(key, bytes, 0, bytes.length, associatedData);
+}
+
+/** In each span, what lies before the nonce. */
+export interface GcmHeader {
+  readonly length: number;
+  /** Has the length of the associated data, which is the start of the header. It is only there to be reused. */
+  readonly associated: Buffer | undefined;
+}
+
+/**
+ * In place, under a key of 16 or 32 bytes. Each span is its header, room for the nonce, the plaintext, and room for
+ * the tag. Call `randomGeneration` first.
+ */
+export function gcmEncryptSpans(key: Buffer, spans: Spans, { length, associated }: GcmHeader): void {
+  const { bytes, starts, ends, count } = spans;
+  const native = addon();
+  if (native) {
+    for (let n = 0; n < count; n++) fillRandom(bytes, starts[n]! + length, GCM_NONCE_BYTES);
+    return native.gcmEncrypt(key, bytes, starts, ends, 0, count, length, associated?.length ?? 0);
+  }
+  for (let n = 0; n < count; n++) {
+    if (associated) copyBytes(bytes, starts[n]!, associated, 0, associated.length);
+    gcmEncryptAt(key, bytes, starts[n]! + length, ends[n]!, associated);
+  }
+}
+
+/** The reverse for the spans `from` up to `to`, which sets `spans.isAuthentic`. Each must hold its nonce and tag. */
+export function gcmDecryptSpans(
+  key: Buffer,
+  { bytes, starts, ends, isAuthentic }: Spans,
+  { length, associated }: GcmHeader,
+  from: number,
+  to: number,
+): void {
+  const native = addon();
+  if (native)
+    return native.gcmDecrypt(
+      key,
+      bytes,
+      starts,
+      ends,
+      from,
+      to,
+      length,
+      associated?.length ?? 0,
+      isAuthentic,
+    );
+  for (let n = from; n < to; n++) {
+    if (associated) copyBytes(bytes, starts[n]!, associated, 0, associated.length);
+    const plaintext = gcmDecryptAt(key, bytes, starts[n]! + length, ends[n]!, associated);
+    isAuthentic[n] = plaintext ? 1 : 0;
+    if (!plaintext) continue;
+    bytes.set(plaintext, starts[n]! + length + GCM_NONCE_BYTES);
+    Uint8Array.prototype.fill.call(plaintext, 0);
+  }
 }

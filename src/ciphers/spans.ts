@@ -13,6 +13,8 @@ export class Spans {
   readonly words: DataView;
   readonly starts = new Int32Array(GROUP);
   readonly ends = new Int32Array(GROUP);
+  /** Decrypting sets it, to 1 or 0. What lies in a span that is not authentic must not be used. */
+  readonly isAuthentic = new Uint8Array(GROUP);
   count = 0;
 
   constructor(size: number) {
@@ -36,9 +38,6 @@ export interface SpanJob<T> {
   /** Span 0 holds `items[first]`. */
   work(spans: Spans, items: readonly T[], first: number): void;
 }
-
-/** Gets the plaintext of span `n`, which lasts only for the call. `bytes` is absent if it is not authentic. */
-export type Opened = (n: number, bytes: Buffer | undefined, start: number, end: number) => void;
 
 const shared = new Spans(SHARED_BYTES);
 

@@ -1,4 +1,5 @@
 import { type Command as BaseCommand, Option } from 'commander';
+import { addAccelerateCommands } from './commands/accelerate';
 import { addArchiveCommands } from './commands/archive';
 import { addAuditCommands } from './commands/audit';
 import { addCheckCommands } from './commands/check';
@@ -55,6 +56,7 @@ export function createProgram(): Command {
   addFlinkCommands(program);
   addJarCommands(program);
   addKryptoniteCommands(program);
+  addAccelerateCommands(program);
   return program.examples(
     'tagseal init',
     'tagseal schema register orders-value order.avsc',

@@ -150,16 +150,24 @@ class Decrypting implements SpanJob<ReadSlot> {
   }
 
   work(spans: Spans, slots: readonly ReadSlot[], first: number): void {
-    this.dek.decrypt(spans, this.headerLength, (n, bytes, start, end) => {
+    const { dek, headerLength } = this;
+    const { bytes, starts, ends, count, isAuthentic } = spans;
+    dek.decrypt(spans, headerLength);
+    for (let n = 0; n < count; n++) {
       const slot = slots[first + n]!;
-      const { holder, key } = slot;
-      if (!bytes) return failed(slot);
-      holder[key] =
-        typeof holder[key] === 'string'
-          ? bytes.toString('utf8', start, end)
-          : copyOf(bytes.subarray(start, end));
-      this.monitor.counters.fieldsOpened++;
-      slot.record.opened?.push({ path: slot.isPayload ? PAYLOAD_PATH : slot.path });
-    });
+      if (isAuthentic[n])
+        this.#putPlaintext(slot, bytes, starts[n]! + headerLength + dek.before, ends[n]! - dek.after);
+      else failed(slot);
+    }
+  }
+
+  #putPlaintext(slot: ReadSlot, bytes: Buffer, start: number, end: number): void {
+    const { holder, key } = slot;
+    holder[key] =
+      typeof holder[key] === 'string'
+        ? bytes.toString('utf8', start, end)
+        : copyOf(bytes.subarray(start, end));
+    this.monitor.counters.fieldsOpened++;
+    slot.record.opened?.push({ path: slot.isPayload ? PAYLOAD_PATH : slot.path });
   }
 }

@@ -1,8 +1,8 @@
 import { randomFillSync } from 'node:crypto';
-import { GCM_NONCE_BYTES, GCM_TAG_BYTES, gcmDecryptAt, gcmEncryptAt } from '../../ciphers/gcm';
+import { GCM_NONCE_BYTES, GCM_TAG_BYTES, gcmDecryptSpans, gcmEncryptSpans } from '../../ciphers/gcm';
 import { randomGeneration } from '../../ciphers/random-pool';
 import { Siv, SIV_BYTES } from '../../ciphers/siv';
-import { copyBytes, type Opened, type Spans } from '../../ciphers/spans';
+import { copyBytes, type Spans } from '../../ciphers/spans';
 import { TagSealError } from '../../errors';
 
 const GCM_OVERHEAD = GCM_NONCE_BYTES + GCM_TAG_BYTES;
@@ -64,24 +64,14 @@ export class Dek {
     const key = this.#live;
     if (this.#siv) return this.#siv.encryptSpans(spans, headerLength);
     randomGeneration();
-    for (let n = 0; n < spans.count; n++)
-      gcmEncryptAt(key, spans.bytes, spans.starts[n]! + headerLength, spans.ends[n]!);
+    gcmEncryptSpans(key, spans, { length: headerLength, associated: undefined });
   }
 
-  decrypt(spans: Spans, headerLength: number, opened: Opened): void {
+  /** The reverse, which sets `spans.isAuthentic`. Each span must have the room `before` and `after`. */
+  decrypt(spans: Spans, headerLength: number): void {
     const key = this.#live;
-    const { bytes, starts, ends, count } = spans;
-    const isAuthentic = this.#siv?.decryptSpans(spans, headerLength);
-    for (let n = 0; n < count; n++) {
-      const start = starts[n]! + headerLength;
-      if (isAuthentic) {
-        opened(n, isAuthentic[n] ? bytes : undefined, start + SIV_BYTES, ends[n]!);
-      } else {
-        const plaintext = gcmDecryptAt(key, bytes, start, ends[n]!);
-        opened(n, plaintext, 0, plaintext?.length ?? 0);
-        if (plaintext) Uint8Array.prototype.fill.call(plaintext, 0);
-      }
-    }
+    if (this.#siv) return this.#siv.decryptSpans(spans, headerLength);
+    gcmDecryptSpans(key, spans, { length: headerLength, associated: undefined }, 0, spans.count);
   }
 
   wipe(): void {

@@ -1,6 +1,6 @@
 import { GCM_TAG_BYTES } from '../../ciphers/gcm';
 import { Siv, SIV_BYTES } from '../../ciphers/siv';
-import { copyBytes, type Opened, type Spans } from '../../ciphers/spans';
+import { copyBytes, type Spans } from '../../ciphers/spans';
 import { Xaes, XAES_NONCE_BYTES } from '../../ciphers/xaes';
 import type { DataKey } from '../../keys/key-source';
 import { DETERMINISTIC_MAGIC, KEY_ID_END, PLACE_END, RANDOM_MAGIC } from '../../values/layout';
@@ -12,12 +12,12 @@ export interface ValueCipher {
   readonly after: number;
   writeHeader(bytes: Buffer, start: number, place: number): void;
   seal(spans: Spans): void;
-  open(spans: Spans, opened: Opened): void;
+  /** Sets `spans.isAuthentic`. */
+  open(spans: Spans): void;
   wipe(): void;
 }
 
 const MODE_AT = 5;
-const associatedData = Buffer.alloc(PLACE_END);
 
 class RandomCipher implements ValueCipher {
   readonly before = PLACE_END + XAES_NONCE_BYTES;
@@ -26,7 +26,7 @@ class RandomCipher implements ValueCipher {
   readonly #header: Buffer;
 
   constructor({ id, material }: DataKey) {
-    this.#xaes = new Xaes(material);
+    this.#xaes = new Xaes(material, PLACE_END);
     this.#header = Buffer.from(RANDOM_MAGIC + id, 'base64url');
   }
 
@@ -35,20 +35,12 @@ class RandomCipher implements ValueCipher {
     bytes.writeUInt32BE(place, start + KEY_ID_END);
   }
 
-  seal({ bytes, starts, ends, count }: Spans): void {
-    for (let n = 0; n < count; n++) {
-      copyBytes(bytes, starts[n]!, associatedData, 0, PLACE_END);
-      this.#xaes.encryptAt(bytes, starts[n]! + PLACE_END, ends[n]!, associatedData);
-    }
+  seal(spans: Spans): void {
+    this.#xaes.encryptSpans(spans);
   }
 
-  open({ bytes, starts, ends, count }: Spans, opened: Opened): void {
-    for (let n = 0; n < count; n++) {
-      copyBytes(bytes, starts[n]!, associatedData, 0, PLACE_END);
-      const plaintext = this.#xaes.decryptAt(bytes, starts[n]! + PLACE_END, ends[n]!, associatedData);
-      opened(n, plaintext, 0, plaintext?.length ?? 0);
-      if (plaintext) Uint8Array.prototype.fill.call(plaintext, 0);
-    }
+  open(spans: Spans): void {
+    this.#xaes.decryptSpans(spans);
   }
 
   wipe(): void {
@@ -75,14 +67,12 @@ class DeterministicCipher implements ValueCipher {
     this.#siv.encryptSpans(spans, KEY_ID_END);
   }
 
-  open(spans: Spans, opened: Opened): void {
-    const { bytes, starts, ends, count } = spans;
-    const isAuthentic = this.#siv.decryptSpans(spans, KEY_ID_END);
-    for (let n = 0; n < count; n++) {
-      // The cipher authenticates its own header and not the value's, of which only the mode can differ.
-      const hasMode = bytes[starts[n]! + MODE_AT] === this.#header[MODE_AT];
-      opened(n, isAuthentic[n] && hasMode ? bytes : undefined, starts[n]! + this.before, ends[n]!);
-    }
+  open(spans: Spans): void {
+    const { bytes, starts, count, isAuthentic } = spans;
+    this.#siv.decryptSpans(spans, KEY_ID_END);
+    // The cipher authenticates its own header and not the value's, of which only the mode can differ.
+    for (let n = 0; n < count; n++)
+      if (bytes[starts[n]! + MODE_AT] !== this.#header[MODE_AT]) isAuthentic[n] = 0;
   }
 
   wipe(): void {

@@ -79,18 +79,22 @@ class Opening implements SpanJob<ToOpen> {
   }
 
   work(spans: Spans, values: readonly ToOpen[], first: number): void {
-    cipherOf(this.key).open(spans, (n, bytes, start, end) => {
+    const { bytes, starts, ends, count, isAuthentic } = spans;
+    const cipher = cipherOf(this.key);
+    cipher.open(spans);
+    for (let n = 0; n < count; n++) {
       const value = values[first + n]!;
       try {
-        if (!bytes)
+        if (!isAuthentic[n])
           throw new TagSealError(
             'DECRYPT_FAILED',
             'The sealed value is altered: it does not authenticate under its key.',
           );
-        value.opened(decodeCbor(bytes, start, end, this.budget), this.key);
+        const plain = decodeCbor(bytes, starts[n]! + cipher.before, ends[n]! - cipher.after, this.budget);
+        value.opened(plain, this.key);
       } catch (error) {
         fail(value, error);
       }
-    });
+    }
   }
 }

@@ -12,12 +12,12 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, relative, sep } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
 import { refuseUrl } from '../../../util/local-path';
 import { CommandError, UsageError } from '../../failure';
 import { interruption } from '../../interruption';
 import { note, report } from '../../output';
-import { checkTools, runTool } from './maven';
+import { noteOutput, runTool } from '../../run-tool';
+import { checkTools } from './maven';
 
 interface JarOptions {
   out: string;
@@ -28,7 +28,6 @@ interface JarOptions {
 const SOURCES = join(__dirname, '../../../../java');
 /** What only a checkout has. */
 const UNSHIPPED = /^([^\\/]+[\\/])?(target|src[\\/]test)$/;
-const LINES_SHOWN = 20;
 
 /** Before the build, which takes a while. */
 function checkDestination(out: string): void {
@@ -76,8 +75,7 @@ async function built(name: string, without: readonly string[]): Promise<Buffer> 
     const { status, output } = await runTool('mvn', args, folder, signal);
     if (signal.aborted) throw new CommandError('Stopped. No jar was written.');
     if (status === 'ok') return readFileSync(join(folder, name, 'target', `tagseal-${name}.jar`));
-    for (const line of stripVTControlCharacters(output).trim().split(/\r?\n/).slice(0, LINES_SHOWN))
-      note(line);
+    noteOutput(output);
     throw new CommandError(
       'Maven failed, and no jar was written. It needs Maven Central, or a mirror or proxy in ~/.m2/settings.xml.',
     );

@@ -1,42 +1,13 @@
-import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { CommandError } from '../../failure';
+import { IS_WINDOWS, runTool } from '../../run-tool';
 
 const OLDEST_JAVA = 17;
 const OLDEST_MAVEN = '3.6.3';
-const IS_WINDOWS = process.platform === 'win32';
 
 const GET_JDK = `Install a JDK ${OLDEST_JAVA} or newer (apt install default-jdk, brew install openjdk, or https://adoptium.net), and let JAVA_HOME name it if it is set.`;
 const GET_MAVEN = `Install Maven ${OLDEST_MAVEN} or newer (apt install maven, brew install maven, or https://maven.apache.org), with mvn on the PATH.`;
-
-interface Outcome {
-  /** `absent` if there is no such program. */
-  status: 'ok' | 'failed' | 'absent';
-  output: string;
-}
-
-/** No argument may hold a user's text: on Windows `mvn` is a batch file, which only a shell can run. */
-export function runTool(
-  program: string,
-  args: string[],
-  cwd?: string,
-  signal?: AbortSignal,
-): Promise<Outcome> {
-  return new Promise((resolve) => {
-    const child = spawn(program, args, { cwd, signal, shell: IS_WINDOWS, stdio: ['ignore', 'pipe', 'pipe'] });
-    let output = '';
-    for (const stream of [child.stdout, child.stderr])
-      stream.setEncoding('utf8').on('data', (text: string) => (output += text));
-    let isAbsent = false;
-    child.on('error', ({ code }: NodeJS.ErrnoException) => (isAbsent = code === 'ENOENT'));
-    child.on('close', (code) => {
-      // A shell says in the user's language that it has no such program, and names only that.
-      isAbsent ||= IS_WINDOWS && code !== 0 && output.includes(`'${program}'`);
-      resolve({ status: code === 0 ? 'ok' : isAbsent ? 'absent' : 'failed', output });
-    });
-  });
-}
 
 const isOlder = (version: string, than: string): boolean =>
   version.localeCompare(than, 'en', { numeric: true }) < 0;
