@@ -1,18 +1,18 @@
 // Tagseal beside plain kafkajs with avsc, through a real broker: records a second, latency and bytes on disk.
-// Usage: node bench/broker.js [records in a round]
+// Usage: node bench/broker.js [records in a round [rounds]]
 const { deepStrictEqual } = require('node:assert');
 const { randomInt, randomUUID } = require('node:crypto');
 const avsc = require('avsc');
 const { CompressionTypes, Partitioners } = require('kafkajs');
+const { cipherBackend } = require('tagseal');
 const { fromConfig } = require('tagseal/config');
 const { startKafka } = require('../test/services/support/kafka');
-const { ORDER, schemaOf } = require('./records/workload');
+const { ORDER, schemaOf, TAGGED } = require('./records/workload');
 const { median, printTable, quantile, times, whole } = require('./support/figures');
 const { configOf } = require('./support/instance');
 
-const RECORDS = Number(process.argv[2] ?? 20_000);
+const [RECORDS = 20_000, ROUNDS = 15] = process.argv.slice(2).map(Number);
 const BATCH = 500;
-const ROUNDS = 3;
 const PINGS = RECORDS / 20;
 
 /** Orders that differ as real ones do, since equal ones would compress to nothing. */
@@ -55,6 +55,17 @@ async function sealed(rule) {
     encode: (value) => value,
     decode: (value) => value,
   };
+}
+
+/** The orders with ciphertext, made beforehand, as their tagged fields: what plain kafkajs does with records of our size. */
+async function asLargeAsSealed(orders) {
+  const seal = await fromConfig(configOf());
+  const result = [];
+  for (const order of orders) {
+    result.push({ ...order });
+    for (const name of TAGGED) result.at(-1)[name] = await seal.sealValue('PII', order[name]);
+  }
+  return result;
 }
 
 /** A producer and a running consumer on a topic of their own. */
@@ -105,18 +116,18 @@ async function connect(broker, topic, client) {
 }
 
 async function measure(runs) {
-  const orders = times(RECORDS, anOrder);
   // This first pass also warms up the broker and the clients.
   for (const run of runs) {
-    await run.pass(orders);
-    run.sizes = [run.bytes(), await run.gzippedBytes(orders)].map((bytes) => whole(bytes / RECORDS));
+    await run.pass(run.orders);
+    run.sizes = [run.bytes(), await run.gzippedBytes(run.orders)].map((bytes) => whole(bytes / RECORDS));
   }
   for (let round = 0; round < ROUNDS; round++) {
-    for (const run of runs) run.rates.push((1e3 * RECORDS) / (await run.pass(orders)));
+    for (const run of runs) run.rates.push((1e3 * RECORDS) / (await run.pass(run.orders)));
   }
-  for (const order of orders.slice(0, PINGS)) {
-    for (const run of runs) run.latencies.push(await run.pass([order]));
+  for (let ping = 0; ping < PINGS; ping++) {
+    for (const run of runs) run.latencies.push(await run.pass([run.orders[ping]]));
   }
+  console.log(`Node ${process.version}, ${cipherBackend()} ciphers, ${ROUNDS} rounds.\n`);
   printTable(
     ['Client', 'Records a second', 'Of plain', 'p50 ms', 'p99 ms', 'Bytes a record', 'With gzip'],
     runs.map(({ name, rates, latencies, sizes }) => [
@@ -130,8 +141,10 @@ async function measure(runs) {
 }
 
 async function main() {
+  const orders = times(RECORDS, anOrder);
   const clients = {
     'kafkajs with avsc, in clear': plain(),
+    'The same, with records of our size': { ...plain(), orders: await asLargeAsSealed(orders) },
     'Tagseal, random': await sealed({ tag: 'PII' }),
     'Tagseal, deterministic': await sealed({ tag: 'PII', deterministic: true }),
     'Tagseal, whole payload': await sealed({ payload: true }),
@@ -142,6 +155,7 @@ async function main() {
     for (const [name, client] of Object.entries(clients)) {
       runs.push({
         name,
+        orders: client.orders ?? orders,
         rates: [],
         latencies: [],
         ...(await connect(broker, `orders${runs.length}`, client)),

@@ -28,8 +28,8 @@ async function serve(checkout) {
       const ours = await tagseal(server.url, format, mode, kind);
       const [name, bytes] = [`${format} ${kind === 'untagged' ? '' : `${mode} `}${kind}`, await ours.write()];
       add(name, { write: ours.write, read: () => ours.read(bytes) });
-      if (mode === 'deterministic') add(`${name} many`, ours.many);
-      if (mode === 'deterministic' && kind === 'sealed') add(`${name} wrapper`, ours.wrapper);
+      if (kind !== 'untagged') add(`${name} many`, ours.many);
+      if (kind === 'sealed') add(`${name} wrapper`, ours.wrapper);
     }
   }
   await server.close();

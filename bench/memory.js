@@ -1,7 +1,8 @@
 // Whether memory stays flat over many records, and bounded with many schemas or keys.
 // Usage: node bench/memory.js [share of the full size]
-const { deepStrictEqual } = require('node:assert');
-const { TagSeal } = require('tagseal');
+const { deepStrictEqual, ok } = require('node:assert');
+const { setImmediate: nextTurn } = require('node:timers/promises');
+const { cipherBackend, TagSeal } = require('tagseal');
 const { fromConfig } = require('tagseal/config');
 const { startPostgres } = require('../test/services/support/postgres');
 const { run } = require('../test/services/support/tools');
@@ -11,6 +12,7 @@ const { configOf, flatSchema } = require('./support/instance');
 
 const [share = '1', scenario, url] = process.argv.slice(2);
 const CHECKPOINTS = [0.2, 0.4, 0.6, 0.8, 1];
+const KEY_TTL_MS = 100;
 const FIELDS = [{ name: 'id' }, { name: 'name', tag: 'PII' }, { name: 'email', tag: 'EMAIL' }];
 const recordOf = (index) => ({ id: `order ${index}`, name: ORDER.name, email: `${index}@example.com` });
 
@@ -36,7 +38,7 @@ const SCENARIOS = {
     count: 5e6,
     step: 500,
     async start(step) {
-      const seal = await fromConfig(configOf());
+      const seal = await fromConfig(configOf({ cache: { keyTtl: KEY_TTL_MS } }));
       const topics = [];
       for (const type of FORMATS) {
         for (const tag of ['PII', 'EMAIL']) {
@@ -45,12 +47,20 @@ const SCENARIOS = {
           await seal.registerSchema(`${topics.at(-1)}-value`, flatSchema(type, fields));
         }
       }
-      return (at) =>
-        roundTrip(
+      const began = performance.now();
+      return async (at) => {
+        await roundTrip(
           seal,
           topics[(at / step) % topics.length],
           times(step, (i) => recordOf(at + i)),
         );
+        // Keys are wiped and unwrapped again by timers, which need the event loop to turn.
+        await nextTurn();
+        ok(
+          seal.stats().kmsCalls >= Math.floor((performance.now() - began) / (20 * KEY_TTL_MS)),
+          'Keys must expire.',
+        );
+      };
     },
   },
   schemas: {
@@ -97,8 +107,9 @@ async function measure({ count, step, start }) {
     for (; done < Math.round(checkpoint * count * share); done += step) await next(done);
     globalThis.gc();
     globalThis.gc();
-    const { heapUsed, external } = process.memoryUsage();
-    live.push(((heapUsed + external) / 2 ** 20).toFixed(1));
+    // Only the resident size shows what the native ciphers or OpenSSL might leak.
+    const { heapUsed, external, rss } = process.memoryUsage();
+    live.push(`${((heapUsed + external) / 2 ** 20).toFixed(1)} (${whole(rss / 2 ** 20)})`);
   }
   console.log(
     JSON.stringify([`${whole(done)} ${scenario}`, ...live, whole(process.resourceUsage().maxRSS / 1024)]),
@@ -116,6 +127,9 @@ async function main() {
       ...CHECKPOINTS.map((checkpoint) => `MB at ${100 * checkpoint}%`),
       'Peak resident MB',
     ];
+    console.log(
+      `Node ${process.version}, ${cipherBackend()} ciphers. Live MB, and resident MB in brackets.\n`,
+    );
     printTable(head, await Promise.all(Object.keys(SCENARIOS).map(row)));
   } finally {
     await postgres.stop();

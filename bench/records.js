@@ -1,7 +1,9 @@
 // Times a record through Tagseal, through Confluent's client and through the floor, interleaved in one process.
 // Usage: npm run bench [-- rounds [milliseconds per case and round]]
+// It times the native ciphers if they are built, and Node's under TAGSEAL_NATIVE=0.
 const assert = require('node:assert');
 const { cpus } = require('node:os');
+const { cipherBackend } = require('tagseal');
 const { loadNodePeer } = require('../test/services/support/confluent-peers');
 const { floor } = require('./records/floor');
 const { startRegistry, tagseal } = require('./records/ours');
@@ -11,6 +13,7 @@ const { median, microsPerRecord, printTable } = require('./support/figures');
 
 const [ROUNDS = 61, SLICE_MS = 25] = process.argv.slice(2).map(Number);
 const TOGETHER = 100;
+const MODES = ['random', 'deterministic'];
 
 const cases = new Map();
 
@@ -49,9 +52,9 @@ const ratio = (name, base) =>
 function report() {
   const pairs = FORMATS.flatMap((format) => ['write', 'read'].map((direction) => `${direction} ${format}`));
   console.log(
-    `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, ${ROUNDS} rounds. Times are µs for each record.\n`,
+    `Node ${process.version}, ${cipherBackend()} ciphers, ${cpus().length} × ${cpus()[0].model}, ${ROUNDS} rounds. Times are µs for each record.\n`,
   );
-  for (const mode of ['random', 'deterministic']) {
+  for (const mode of MODES) {
     const ours = (at, kind) => [
       micros(`${at} ${kind}`),
       ratio(`${at} peer`, `${at} ${kind}`),
@@ -67,23 +70,25 @@ function report() {
     );
   }
   const batched = (at, name) => [micros(`${at} ${name}`), ratio(`${at} peer`, `${at} ${name}`)];
-  printTable(
-    [
-      'deterministic, 100 at a time',
-      '…Many',
-      '× peer',
-      'wrapper',
-      '× peer',
-      "…Many, Confluent's format",
-      '× peer',
-    ],
-    pairs.map((pair) => [
-      pair,
-      ...['sealed many', 'sealed wrapper', 'confluent many'].flatMap((name) =>
-        batched(`${pair} deterministic`, name),
-      ),
-    ]),
-  );
+  for (const mode of MODES) {
+    printTable(
+      [
+        `${mode}, 100 at a time`,
+        '…Many',
+        '× peer',
+        'wrapper',
+        '× peer',
+        "…Many, Confluent's format",
+        '× peer',
+      ],
+      pairs.map((pair) => [
+        pair,
+        ...['sealed many', 'sealed wrapper', 'confluent many'].flatMap((name) =>
+          batched(`${pair} ${mode}`, name),
+        ),
+      ]),
+    );
+  }
   printTable(
     ['no tags', '@kafkajs/confluent-schema-registry', 'Tagseal', '× as fast'],
     pairs.map((pair) => [
@@ -98,15 +103,14 @@ function report() {
 async function main() {
   const [peer, server] = await Promise.all([loadNodePeer(), startRegistry()]);
   for (const format of FORMATS) {
-    for (const mode of ['random', 'deterministic']) {
+    for (const mode of MODES) {
       await add(`${format} ${mode} floor`, floor(format, mode), true);
       await add(`${format} ${mode} peer`, await confluentClient(peer, format, mode), true);
       for (const kind of ['sealed', 'confluent']) {
         const ours = await tagseal(server.url, format, mode, kind);
         await add(`${format} ${mode} ${kind}`, ours, true);
-        if (mode === 'deterministic') addCalls(`${format} ${mode} ${kind} many`, ours.many);
-        if (mode === 'deterministic' && kind === 'sealed')
-          addCalls(`${format} ${mode} ${kind} wrapper`, ours.wrapper);
+        addCalls(`${format} ${mode} ${kind} many`, ours.many);
+        if (kind === 'sealed') addCalls(`${format} ${mode} ${kind} wrapper`, ours.wrapper);
       }
     }
     await add(`${format} untagged`, await tagseal(server.url, format, 'random', 'untagged'), false);

@@ -15,9 +15,9 @@ async function rowsOf(script, args) {
 }
 
 test.each([
-  ['records.js', '1 1', 24],
-  ['compare.js', '. 1 1', 48],
-  ['broker.js', '200', 4],
+  ['records.js', '1 1', 30],
+  ['compare.js', '. 1 1', 66],
+  ['broker.js', '200 1', 5],
   ['growth.js', '0', 9],
   ['memory.js', '0.01', 3],
   ['tenants.js', '20 2', 8],

@@ -1,11 +1,11 @@
 import { buildSync } from 'esbuild';
-import { cpSync, existsSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { delimiter, dirname, join } from 'node:path';
 import { localKms } from 'tagseal/kms/local';
 import { preProcessFile } from 'typescript';
 import { NODE_ARGS, scratch, writeFiles } from '../support/cli';
 import { startUnwrapper } from './flink/unwrapper';
-import { run } from './support/processes';
+import { condaEnv, run } from './support/tools';
 
 const ROOT = join(__dirname, '../..');
 const MANIFEST = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -189,6 +189,43 @@ describe.each([
     expect(warnings).toEqual([]);
     return node(outfile);
   }
+
+  test('it has no install script and no binary, and tagseal accelerate works on this Node and on a later one', async () => {
+    const folder = join(cwd, 'node_modules/tagseal/native');
+    expect(readdirSync(folder).sort()).toEqual(['addon.c', 'ciphers.h', 'gcm.c', 'siv.c']);
+    expect(readFileSync(join(cwd, 'package-lock.json'), 'utf8')).not.toMatch(
+      /"node_modules\/tagseal": {[^}]*hasInstallScript/,
+    );
+    writeFiles(cwd, {
+      'backend.cjs': `require('tagseal/config').fromConfig('tagseal.yaml').then(async (seal) => {
+        ${ROUND_TRIP} console.log(require('tagseal').cipherBackend()); });`,
+    });
+    const on = (bin) => {
+      const options = { cwd, env: { PATH: bin + delimiter + process.env.PATH, TAGSEAL_NATIVE: '' } };
+      return {
+        accelerate: async () =>
+          JSON.parse((await run('node_modules/.bin/tagseal', ['accelerate', '--json'], options)).stdout).node,
+        async backend() {
+          const { stdout, stderr } = await run(join(bin, 'node'), [...NODE_ARGS, 'backend.cjs'], options);
+          return [stdout.replace(PRINTED, '').trim(), ...(stderr.match(/NATIVE_UNAVAILABLE/g) ?? [])];
+        },
+      };
+    };
+    const [ours, later] = [
+      dirname(process.execPath),
+      join(await condaEnv('node', ['nodejs=24.16.0']), 'bin'),
+    ].map(on);
+    try {
+      expect(await ours.backend()).toEqual(['node']);
+      expect(await ours.accelerate()).toBe(process.version);
+      expect(await ours.backend()).toEqual(['native']);
+      expect(await later.backend()).toEqual(['node', 'NATIVE_UNAVAILABLE']);
+      expect(await later.accelerate()).toBe('v24.16.0');
+      expect([await later.backend(), await ours.backend()]).toEqual([['native'], ['native']]);
+    } finally {
+      rmSync(join(folder, 'build'), { recursive: true, force: true });
+    }
+  }, 600_000);
 
   if (specifier === gitUrl) return;
 

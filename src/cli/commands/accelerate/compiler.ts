@@ -21,16 +21,20 @@ const FLAGS = [
   IS_MAC ? '-Wl,-undefined,dynamic_lookup' : '-Wl,-z,now',
 ];
 
+function firstWith(header: string, folders: string[]): string[] {
+  return folders.filter((folder) => existsSync(join(folder, header))).slice(0, 1);
+}
+
 function headerFolders(): string[] {
   const include = join(dirname(process.execPath), '../include');
   const cache = IS_MAC
     ? join(homedir(), 'Library/Caches')
     : process.env.XDG_CACHE_HOME || join(homedir(), '.cache');
   const own = [join(include, 'node'), join(cache, 'node-gyp', process.versions.node, 'include/node')];
-  const folders = own.filter((folder) => existsSync(join(folder, 'node_api.h'))).slice(0, 1);
+  const ofNode = firstWith('node_api.h', own);
   // A Node that shares the system's OpenSSL has those headers beside its own, or says where they were.
   const { include_dirs: whenBuilt = [] } = process.config.target_defaults as { include_dirs?: string[] };
-  return [...folders, include, ...whenBuilt].filter((folder) => existsSync(folder));
+  return [...new Set([...ofNode, ...firstWith('openssl/evp.h', [...ofNode, include, ...whenBuilt])])];
 }
 
 /** `CC` may hold arguments too, as in `ccache gcc`. */
