@@ -63,7 +63,7 @@ async function asLargeAsSealed(orders) {
   const result = [];
   for (const order of orders) {
     result.push({ ...order });
-    for (const name of TAGGED) result.at(-1)[name] = await seal.sealValue('PII', order[name]);
+    for (const name of TAGGED) result.at(-1)[name] = String(await seal.sealValue('PII', order[name]));
   }
   return result;
 }
