@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { TagSealError } from '../errors';
-import { endsCanonically, sextetAt, writeBase64 } from '../util/ascii';
+import { isBase64url, sextetAt } from '../util/base64';
 import { asBuffer, isBytes } from '../util/objects';
 
 // random:        magic (6) | key id (9) | place (4) | nonce (24) | ciphertext | tag (16)
@@ -15,7 +15,7 @@ const SHORTEST_RANDOM = PLACE_END + 24 + 1 + 16;
 const SHORTEST_DETERMINISTIC = KEY_ID_END + 16 + 1;
 
 const LOOKS_SEALED = /^Sealed\d[A-Z]/;
-const WELL_FORMED = /^Sealed1[RD][\w-]*$/;
+const HAS_MAGIC = /^Sealed1[RD]/;
 
 /** The place of a value that was sealed outside a record, which fits any field. */
 export const ANY_PLACE = 0;
@@ -28,6 +28,12 @@ export function leastSize(plainLength: number, deterministic: boolean, asText: b
 
 export function placeOf(path: string): number {
   return crc32(path) || 1;
+}
+
+function placeIn(head: string): number {
+  let bits = 0;
+  for (let i = 20; i < 25; i++) bits = (bits << 6) | sextetAt(head, i);
+  return ((bits << 2) | (sextetAt(head, 25) >> 4)) >>> 0;
 }
 
 /** A well-formed sealed value, not yet authenticated. */
@@ -48,9 +54,7 @@ export class Envelope {
       throw new TagSealError('DECRYPT_FAILED', 'The sealed value is cut short.');
     }
     this.keyId = head.slice(8, 20);
-    let bits = 0;
-    for (let i = 20; i < 25; i++) bits = (bits << 6) | sextetAt(head, i);
-    this.place = this.deterministic ? ANY_PLACE : ((bits << 2) | (sextetAt(head, 25) >> 4)) >>> 0;
+    this.place = this.deterministic ? ANY_PLACE : placeIn(head);
   }
 
   get text(): string {
@@ -60,16 +64,15 @@ export class Envelope {
   /** Returns where its bytes end. */
   writeTo(target: Buffer, start: number): number {
     const source = this.#source;
-    return typeof source === 'string'
-      ? writeBase64(source, source.length, target, start)
-      : start + source.copy(target, start);
+    return start + (typeof source === 'string' ? target.write(source, start, 'base64url') : source.copy(target, start));
   }
 }
 
-function checkSpelling(text: string): void {
-  // One value must have one spelling, or joins would miss.
-  if (WELL_FORMED.test(text) && endsCanonically(text, text.length)) return;
-  throw new TagSealError(
+/** One value must have one spelling, or joins would miss. */
+const isWellSpelt = (text: string): boolean => HAS_MAGIC.test(text) && isBase64url(text);
+
+function misspelt(): TagSealError {
+  return new TagSealError(
     'DECRYPT_FAILED',
     'The sealed value is altered, or in a format newer than this release.',
   );
@@ -77,9 +80,9 @@ function checkSpelling(text: string): void {
 
 /** Nothing for ordinary text. Text that starts like a sealed value and is not one is `DECRYPT_FAILED`. */
 export function parseText(text: string): Envelope | undefined {
-  if (!LOOKS_SEALED.test(text)) return undefined;
-  checkSpelling(text);
-  return new Envelope(text, text);
+  if (isWellSpelt(text)) return new Envelope(text, text);
+  if (LOOKS_SEALED.test(text)) throw misspelt();
+  return undefined;
 }
 
 export function startsSealed(bytes: Buffer, offset = 0): boolean {
@@ -93,7 +96,7 @@ export function parseBytes(value: Uint8Array): Envelope | undefined {
   const bytes = asBuffer(value);
   if (!startsSealed(bytes)) return looksSealed(bytes) ? parseText(bytes.toString('latin1')) : undefined;
   const head = bytes.toString('base64url', 0, HEADER_TEXT_BYTES);
-  checkSpelling(head);
+  if (!isWellSpelt(head)) throw misspelt();
   return new Envelope(bytes, head);
 }
 

@@ -3,7 +3,7 @@ import type { Members } from '../../util/objects';
 import { stringify } from './text';
 
 const USUAL_BYTES = 64 * 1024;
-const SHORT_TEXT = 256;
+const SHORT_TEXT = 40;
 const QUOTE = 0x22;
 const COMMA = 0x2c;
 const COLON = 0x3a;
@@ -15,7 +15,9 @@ const ESCAPED = Uint8Array.from({ length: 0x80 }, (_, code) =>
 );
 
 const usual = Buffer.alloc(USUAL_BYTES);
+const usualWords = new DataView(usual.buffer);
 let out = usual;
+let words = usualWords;
 let at = 0;
 
 function makeRoom(length: number): void {
@@ -26,6 +28,7 @@ function grow(length: number): void {
   const larger = Buffer.allocUnsafeSlow(Math.max(2 * out.length, at + length));
   out.copy(larger, 0, 0, at);
   out = larger;
+  words = new DataView(larger.buffer);
 }
 
 function writeByte(byte: number): void {
@@ -43,9 +46,33 @@ function writeRaw(text: string, isAscii: boolean): void {
   at += text.length;
 }
 
+/** Whether the bytes are ASCII that needs no escape. It looks at four at once, and so at up to three past `end`. */
+function isPlain(start: number, end: number): boolean {
+  // Taking `n` from a byte sets its top bit if it was less than `n`.
+  let seen = 0;
+  for (let i = start; i < end; i += 4) {
+    const word = words.getInt32(i, true);
+    seen |= word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+  }
+  return (seen & 0x80808080) === 0;
+}
+
+/** Ciphertext comes this way: the runtime copies it, which pays from `SHORT_TEXT` characters on. */
+function writeLongString(text: string): void {
+  const { length } = text;
+  makeRoom(length + 5);
+  const end = at + 1 + length;
+  // Text that is not ASCII leaves fewer bytes than this, or some with their top bit set.
+  const isWhole = out.write(text, at + 1, length) === length;
+  words.setInt32(end, 0x20202020);
+  if (!isWhole || !isPlain(at + 1, end)) return writeRaw(JSON.stringify(text), false);
+  out[at] = out[end] = QUOTE;
+  at = end + 1;
+}
+
 function writeString(text: string): void {
   const { length } = text;
-  if (length > SHORT_TEXT) return writeRaw(JSON.stringify(text), false);
+  if (length > SHORT_TEXT) return writeLongString(text);
   makeRoom(length + 2);
   const bytes = out;
   let end = at;
@@ -101,5 +128,6 @@ export function encode(value: unknown, prefix: Buffer): Buffer {
     return record;
   } finally {
     out = usual;
+    words = usualWords;
   }
 }

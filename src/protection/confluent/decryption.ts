@@ -2,7 +2,7 @@ import { copyBytes, inSpans, type SpanJob, type Spans } from '../../ciphers/span
 import { TagSealError } from '../../errors';
 import { copyOf } from '../../formats/copies';
 import type { Monitor } from '../../monitor';
-import { endsCanonically, writeBase64 } from '../../util/ascii';
+import { isBase64 } from '../../util/base64';
 import { isBytes } from '../../util/objects';
 import { Sealed } from '../../values/sealed';
 import { fail, type IncomingRecord, PAYLOAD_PATH } from '../protection';
@@ -30,25 +30,14 @@ export interface InBranch {
   doubt(slot: ReadSlot, value: unknown, isDenied: boolean, otherwise: () => void): void;
 }
 
-const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
 const versionBytes = Buffer.alloc(6);
-
-const unpaddedLength = (text: string): number =>
-  text.length - (text.endsWith('==') ? 2 : text.endsWith('=') ? 1 : 0);
 
 /** The version of the value's DEK, if it has the form that the rule gives. Nothing else says that it is encrypted. */
 export function dekVersionOf(value: unknown, { algorithm, expiryMs }: EncryptRule): number | undefined {
   const shortest = ALGORITHMS[algorithm].overhead + (expiryMs > 0 ? VERSION_BYTES : 0);
   if (typeof value === 'string') {
-    const length = unpaddedLength(value);
-    if (
-      value.length % 4 !== 0 ||
-      length * 3 < shortest * 4 ||
-      !BASE64.test(value) ||
-      !endsCanonically(value, length)
-    )
-      return undefined;
-    if (expiryMs > 0) writeBase64(value.slice(0, 8), 8, versionBytes, 0);
+    if (Buffer.byteLength(value, 'base64') < shortest || !isBase64(value)) return undefined;
+    if (expiryMs > 0) versionBytes.write(value.slice(0, 8), 'base64');
   } else if (isBytes(value) && value.length >= shortest) {
     copyBytes(value, 0, versionBytes, 0, VERSION_BYTES);
   } else {
@@ -144,9 +133,7 @@ class Decrypting implements SpanJob<ReadSlot> {
 
   put({ holder, key }: ReadSlot, bytes: Buffer, start: number): number {
     const value = holder[key] as string | Buffer;
-    return typeof value === 'string'
-      ? writeBase64(value, unpaddedLength(value), bytes, start)
-      : start + value.copy(bytes, start);
+    return start + (typeof value === 'string' ? bytes.write(value, start, 'base64') : value.copy(bytes, start));
   }
 
   work(spans: Spans, slots: readonly ReadSlot[], first: number): void {

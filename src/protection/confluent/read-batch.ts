@@ -48,6 +48,7 @@ export class ConfluentReadBatch extends SealedReadBatch {
   }
 
   override addFields(record: IncomingRecord): void {
+    this.decryption.startRecord();
     for (const prepared of this.rules.fields) this.#select(prepared, record);
     super.addFields(record);
   }

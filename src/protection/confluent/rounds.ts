@@ -3,6 +3,7 @@ import { allOf, lend } from '../../keys/cache/loan';
 import { type Holder, isRecordLike } from '../../util/objects';
 import type { Dek } from './dek';
 import type { Deks, Line } from './deks';
+import { Layers } from './layers';
 
 const FEW = 12;
 
@@ -27,9 +28,7 @@ export interface Group<S> {
  */
 export abstract class Rounds<S extends Slot> {
   #rounds: S[][] = [];
-  /** How often each value is selected. Made only once there are too many to look through. */
-  #layers: Map<Holder, Map<string | number, number>> | undefined;
-  #count = 0;
+  readonly #layers = new Layers();
 
   constructor(protected readonly deks: Deks) {}
 
@@ -42,7 +41,7 @@ export abstract class Rounds<S extends Slot> {
   protected abstract refuse(error: TagSealError, group: Group<S>): void;
 
   has(holder: Holder, key: string | number): boolean {
-    return this.#layersOf(holder, key) > 0;
+    return this.#layers.of(holder, key) > 0;
   }
 
   /** How much of a value is selected. A record or a collection is selected through the values in it. */
@@ -57,27 +56,16 @@ export abstract class Rounds<S extends Slot> {
     return shares.size > 1 ? 'some' : ([...shares][0] ?? 'all');
   }
 
+  /** `has` and `shareOf` know only the values that were selected since this call. */
+  startRecord(): void {
+    this.#layers.clear();
+  }
+
   /** Returns how many layers the value had before this one. */
   protected add(slot: S): number {
-    const round = this.#layersOf(slot.holder, slot.key);
+    const round = this.#layers.add(slot);
     (this.#rounds[round] ??= []).push(slot);
-    if (this.#layers) this.#note(slot, round);
-    else if (++this.#count > FEW)
-      this.#rounds.forEach((slots, index) => slots.forEach((each) => this.#note(each, index)));
     return round;
-  }
-
-  #note({ holder, key }: S, round: number): void {
-    const layers = (this.#layers ??= new Map<Holder, Map<string | number, number>>());
-    if (!layers.get(holder)?.set(key, round + 1)) layers.set(holder, new Map([[key, round + 1]]));
-  }
-
-  #layersOf(holder: Holder, key: string | number): number {
-    if (this.#layers) return this.#layers.get(holder)?.get(key) ?? 0;
-    let count = 0;
-    for (const slots of this.#rounds)
-      for (const slot of slots) if (slot.holder === holder && slot.key === key) count++;
-    return count;
   }
 
   /** Changes the values in place, and starts afresh. Returns a promise only if it has to wait for a key. */
@@ -85,8 +73,7 @@ export abstract class Rounds<S extends Slot> {
     const rounds = this.#rounds;
     if (rounds.length === 0) return undefined;
     this.#rounds = [];
-    this.#layers = undefined;
-    this.#count = 0;
+    this.#layers.clear();
     return this.#runFrom(rounds, 0);
   }
 

@@ -33,6 +33,7 @@ export class ConfluentWriteBatch extends SealedWriteBatch {
   }
 
   override addFields(records: Holder, index: number, holdsSealed: boolean): void {
+    this.encryption.startRecord();
     for (const prepared of this.rules.fields) {
       const line = prepared.lineFor(this.subject);
       prepared.selector!.select(records, index, (holder, key, path, kind, certainty) => {
