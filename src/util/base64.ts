@@ -3,11 +3,12 @@
 //
 // V8 looks `\w` up in a table, which is several times as quick as comparing with ranges. It also takes four classes in
 // a row as one step, but not `{4}`, for which it would keep a stack as long as the text.
-const BASE64URL = /^(?:[\w-][\w-][\w-][\w-])*(?:[\w-][AQgw]|[\w-][\w-][AEIMQUYcgkosw048])?$/;
+const BASE64URL = /(?:[\w-][\w-][\w-][\w-])*(?:[\w-][AQgw]|[\w-][\w-][AEIMQUYcgkosw048])?$/;
 const BASE64 = /^(?:[\w+/][\w+/][\w+/][\w+/])*(?:[\w+/][AQgw]==|[\w+/][\w+/][AEIMQUYcgkosw048]=)?$/;
 
-/** Without padding. */
-export const isBase64url = (text: string): boolean => BASE64URL.test(text);
+/** Matches base64url without padding whose first digits, a multiple of four, match `start`. */
+export const base64urlStartingWith = (start: RegExp): RegExp =>
+  new RegExp(`^${start.source}${BASE64URL.source}`);
 
 /** With padding. */
 export const isBase64 = (text: string): boolean => BASE64.test(text) && !text.includes('_');

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { TagSealError } from '../errors';
-import { isBase64url, sextetAt } from '../util/base64';
+import { base64urlStartingWith, sextetAt } from '../util/base64';
 import { asBuffer, isBytes } from '../util/objects';
 
 // random:        magic (6) | key id (9) | place (4) | nonce (24) | ciphertext | tag (16)
@@ -15,7 +15,8 @@ const SHORTEST_RANDOM = PLACE_END + 24 + 1 + 16;
 const SHORTEST_DETERMINISTIC = KEY_ID_END + 16 + 1;
 
 const LOOKS_SEALED = /^Sealed\d[A-Z]/;
-const HAS_MAGIC = /^Sealed1[RD]/;
+/** One value must have one spelling, or joins would miss. */
+const WELL_FORMED = base64urlStartingWith(/Sealed1[RD]/);
 
 /** The place of a value that was sealed outside a record, which fits any field. */
 export const ANY_PLACE = 0;
@@ -64,12 +65,12 @@ export class Envelope {
   /** Returns where its bytes end. */
   writeTo(target: Buffer, start: number): number {
     const source = this.#source;
-    return start + (typeof source === 'string' ? target.write(source, start, 'base64url') : source.copy(target, start));
+    return (
+      start +
+      (typeof source === 'string' ? target.write(source, start, 'base64url') : source.copy(target, start))
+    );
   }
 }
-
-/** One value must have one spelling, or joins would miss. */
-const isWellSpelt = (text: string): boolean => HAS_MAGIC.test(text) && isBase64url(text);
 
 function misspelt(): TagSealError {
   return new TagSealError(
@@ -80,7 +81,7 @@ function misspelt(): TagSealError {
 
 /** Nothing for ordinary text. Text that starts like a sealed value and is not one is `DECRYPT_FAILED`. */
 export function parseText(text: string): Envelope | undefined {
-  if (isWellSpelt(text)) return new Envelope(text, text);
+  if (WELL_FORMED.test(text)) return new Envelope(text, text);
   if (LOOKS_SEALED.test(text)) throw misspelt();
   return undefined;
 }
@@ -96,7 +97,7 @@ export function parseBytes(value: Uint8Array): Envelope | undefined {
   const bytes = asBuffer(value);
   if (!startsSealed(bytes)) return looksSealed(bytes) ? parseText(bytes.toString('latin1')) : undefined;
   const head = bytes.toString('base64url', 0, HEADER_TEXT_BYTES);
-  if (!isWellSpelt(head)) throw misspelt();
+  if (!WELL_FORMED.test(head)) throw misspelt();
   return new Envelope(bytes, head);
 }
 

@@ -130,7 +130,7 @@ describe('a build with a fault is not kept, and would not be used:', () => {
     ['GCM leaves out the associated data', 'gcm.c', 'value.bytes, associated_length', 'value.bytes, 0'],
     ['GCM takes any tag', 'gcm.c', 'EVP_DecryptFinal_ex(context, tag, &written) == 1', 'true'],
     ['SIV takes any tag', 'siv.c', 'BLOCK, BLOCK) == 0', 'BLOCK, 0) == 0'],
-    ['SIV repeats its keystream', 'siv.c', 'iv, block++', 'iv, block'],
+    ['SIV repeats its keystream', 'siv.c', 'start / BLOCK', '0'],
     ['it skips all values but the first', 'addon.c', 'n < to; n++', 'n <= from; n++'],
   ])('%s', async (_name, ...fault) => {
     const faulty = copyOfPackage();

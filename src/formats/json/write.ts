@@ -3,7 +3,7 @@ import type { Members } from '../../util/objects';
 import { stringify } from './text';
 
 const USUAL_BYTES = 64 * 1024;
-const SHORT_TEXT = 40;
+const SHORT_TEXT = 64;
 const QUOTE = 0x22;
 const COMMA = 0x2c;
 const COLON = 0x3a;
@@ -47,12 +47,13 @@ function writeRaw(text: string, isAscii: boolean): void {
 }
 
 /** Whether the bytes are ASCII that needs no escape. It looks at four at once, and so at up to three past `end`. */
-function isPlain(start: number, end: number): boolean {
+function isPlain(view: DataView, start: number, end: number): boolean {
   // Taking `n` from a byte sets its top bit if it was less than `n`.
   let seen = 0;
   for (let i = start; i < end; i += 4) {
-    const word = words.getInt32(i, true);
-    seen |= word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+    const word = view.getInt32(i, true);
+    seen |=
+      word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
   }
   return (seen & 0x80808080) === 0;
 }
@@ -65,7 +66,7 @@ function writeLongString(text: string): void {
   // Text that is not ASCII leaves fewer bytes than this, or some with their top bit set.
   const isWhole = out.write(text, at + 1, length) === length;
   words.setInt32(end, 0x20202020);
-  if (!isWhole || !isPlain(at + 1, end)) return writeRaw(JSON.stringify(text), false);
+  if (!isWhole || !isPlain(words, at + 1, end)) return writeRaw(JSON.stringify(text), false);
   out[at] = out[end] = QUOTE;
   at = end + 1;
 }

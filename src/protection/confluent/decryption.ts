@@ -133,7 +133,9 @@ class Decrypting implements SpanJob<ReadSlot> {
 
   put({ holder, key }: ReadSlot, bytes: Buffer, start: number): number {
     const value = holder[key] as string | Buffer;
-    return start + (typeof value === 'string' ? bytes.write(value, start, 'base64') : value.copy(bytes, start));
+    return (
+      start + (typeof value === 'string' ? bytes.write(value, start, 'base64') : value.copy(bytes, start))
+    );
   }
 
   work(spans: Spans, slots: readonly ReadSlot[], first: number): void {

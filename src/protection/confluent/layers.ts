@@ -17,7 +17,8 @@ export class Layers {
   of(holder: Holder, key: string | number): number {
     if (this.#many) return this.#many.get(holder)?.get(key) ?? 0;
     let layers = 0;
-    for (let n = 0; n < this.#count; n++) if (this.#few[n]!.key === key && this.#few[n]!.holder === holder) layers++;
+    for (let n = 0; n < this.#count; n++)
+      if (this.#few[n]!.key === key && this.#few[n]!.holder === holder) layers++;
     return layers;
   }
 

@@ -3,6 +3,7 @@ import { aessiv } from '@noble/ciphers/aes.js';
 import { decode, encode, rfc8949EncodeOptions } from '../../../node_modules/cborg/cborg.js';
 import fc from 'fast-check';
 import { Siv } from '../../../src/ciphers/siv';
+import { inSpans } from '../../../src/ciphers/spans';
 import { Xaes } from '../../../src/ciphers/xaes';
 import { cborRoom, decodeCbor, writeCbor } from '../../../src/values/cbor';
 import { resolveSettings } from '../../../src/settings';
@@ -53,6 +54,22 @@ test('a writer never repeats a nonce, and changes its salt after 2^16 values', (
   );
   expect(new Set(nonces).size).toBe(nonces.length);
   expect(nonces.at(-1).slice(0, 24)).not.toBe(nonces[0].slice(0, 24));
+});
+
+test('nor does it pass 2^16 values with one salt when they come in groups', () => {
+  const xaes = new Xaes(Buffer.alloc(32, 2));
+  const nonces = [];
+  const job = {
+    room: () => 40,
+    put: (_item, _bytes, start) => start + 40,
+    work(spans) {
+      xaes.encryptSpans(spans);
+      for (let n = 0; n < spans.count; n++) nonces.push(spans.copyOf(n).toString('hex', 0, 24));
+    },
+  };
+  while (nonces.length <= 2 ** 16) inSpans(Array(100).fill(0), job);
+  expect(new Set(nonces).size).toBe(nonces.length);
+  expect(nonces[2 ** 16].slice(0, 24)).not.toBe(nonces[0].slice(0, 24));
 });
 
 test('a wiped cipher refuses to work', () => {
