@@ -1,11 +1,15 @@
 import { buildSync } from 'esbuild';
+import { createHash } from 'node:crypto';
 import {
   appendFileSync,
   copyFileSync,
   mkdirSync,
   readdirSync,
+  readFileSync,
   renameSync,
+  rmSync,
   symlinkSync,
+  truncateSync,
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
@@ -117,10 +121,13 @@ describe("Node's ciphers take over, with one warning,", () => {
     expect(await use(copy)).toEqual(['node', warning('another release')]);
   });
 
-  test('from a file that is no addon', async () => {
+  test('from a file that is cut short, until it is built again', async () => {
     const copy = copyOfPackage();
-    writeFileSync(await copy.build(), 'not a library');
-    expect(await use(copy)).toEqual(['node', warning('cannot be used')]);
+    truncateSync(await copy.build(), 8192);
+    expect(await use(copy)).toEqual(['node', warning('Their file is damaged')]);
+    await copy.build({ CC: 'cc -g' });
+    expect(builds(copy)).toHaveLength(1);
+    expect(await use(copy)).toEqual(['native']);
   });
 });
 
@@ -147,7 +154,10 @@ describe('a build with a fault is not kept, and would not be used:', () => {
     expect(builds(faulty)).toEqual([]);
 
     const copy = copyOfPackage();
-    copyFileSync(kept, await copy.build());
+    const file = await copy.build();
+    rmSync(file);
+    const checksum = createHash('sha256').update(readFileSync(kept)).digest('hex').slice(0, 12);
+    copyFileSync(kept, file.replace(/\w+(?=\.node$)/, checksum));
     expect(await use(copy)).toEqual(['node', warning('known answers')]);
   });
 });
@@ -181,6 +191,12 @@ describe('tagseal accelerate says what to do', () => {
     mkdirSync(cache, { recursive: true });
     symlinkSync(headers, join(cache, 'node'));
     expect((await accelerate()).stderr).toContain('Built and tested');
+  });
+
+  test('in a project that has another Tagseal', async () => {
+    const cwd = scratch({ 'node_modules/tagseal/package.json': { name: 'tagseal' } });
+    const { stderr } = await node([join(copy.root, 'dist/cli/main.js'), 'accelerate'], { cwd });
+    expect(stderr).toMatch(/warning: Programs here load another Tagseal, .*npx tagseal accelerate/);
   });
 
   test('where it cannot write', async () => {

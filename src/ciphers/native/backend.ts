@@ -3,7 +3,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { printable } from '../../printable';
 import type { Addon } from './addon';
-import { buildName, FOLDERS } from './files';
+import { buildName, buildPrefix, FOLDERS } from './files';
 import { givesKnownAnswers } from './known-answers';
 
 const WARNING = 'NATIVE_UNAVAILABLE';
@@ -22,11 +22,11 @@ export function loadChecked(file: string): Addon {
 }
 
 function warnOnce(fault: string): void {
-  // Worker threads inherit this note, and so do not repeat the warning.
+  // Worker threads that this one starts inherit the note, and so do not repeat the warning.
   const threads = require('node:worker_threads') as typeof import('node:worker_threads');
   if (threads.getEnvironmentData(`tagseal ${WARNING}`)) return;
   threads.setEnvironmentData(`tagseal ${WARNING}`, true);
-  const remedy = 'Run tagseal accelerate again, or set TAGSEAL_NATIVE=0.';
+  const remedy = 'Run tagseal accelerate again for a new build, or set TAGSEAL_NATIVE=0 to do without.';
   const message = `Tagseal uses Node's ciphers, which are slower than its native ones. ${fault} ${remedy}`;
   process.emitWarning(printable(message), { type: 'TagSealWarning', code: WARNING });
 }
@@ -36,8 +36,13 @@ function findAddon(): Addon | undefined {
   try {
     const files = existsSync(FOLDERS.builds) ? readdirSync(FOLDERS.builds) : [];
     if (!files.some((name) => name.endsWith('.node'))) return undefined;
-    const name = buildName(FOLDERS.source);
-    if (files.includes(name)) return loadChecked(join(FOLDERS.builds, name));
+    const prefix = buildPrefix(FOLDERS.source);
+    const name = files.find((each) => each.startsWith(prefix));
+    if (name !== undefined) {
+      const file = join(FOLDERS.builds, name);
+      if (name !== buildName(prefix, file)) throw new Error('Their file is damaged.');
+      return loadChecked(file);
+    }
     const node = `Node ${process.version} on ${process.platform} ${process.arch}`;
     warnOnce(`Those were built for another Node than this one, ${node}, or for another release of Tagseal.`);
   } catch (error) {

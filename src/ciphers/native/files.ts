@@ -17,12 +17,23 @@ export function sourceFiles(folder: string): string[] {
     .sort();
 }
 
-/**
- * The name of the one build that this process may load. It is told by its name, because loading a build for
- * another Node, or of other source, could end the process.
- */
-export function buildName(sourceFolder: string): string {
-  const hash = createHash('sha256').update(process.versions.openssl);
-  for (const name of sourceFiles(sourceFolder)) hash.update(readFileSync(join(sourceFolder, name)));
-  return `node-${process.version}-${process.platform}-${process.arch}-${hash.digest('hex').slice(0, 12)}.node`;
+function checksumOf(...contents: (Buffer | string)[]): string {
+  return contents
+    .reduce((hash, each) => hash.update(each), createHash('sha256'))
+    .digest('hex')
+    .slice(0, 12);
+}
+
+// Loading a file that is cut short, or was built for another Node or from other source, can end the process. So a
+// build's name says what it is for and what it holds, and both are compared first.
+
+/** How the name of a build for this process starts. */
+export function buildPrefix(sourceFolder: string): string {
+  const sources = sourceFiles(sourceFolder).map((name) => readFileSync(join(sourceFolder, name)));
+  return `node-${process.version}-${process.platform}-${process.arch}-${checksumOf(process.versions.openssl, ...sources)}-`;
+}
+
+/** The name that `file` has if it is whole. */
+export function buildName(prefix: string, file: string): string {
+  return `${prefix}${checksumOf(readFileSync(file))}.node`;
 }

@@ -59,14 +59,15 @@ export class ConfluentWriteBatch extends SealedWriteBatch {
   }
 
   override visit(step: WriteStep, holder: Holder, key: string | number, path: Path): void {
-    if (holder[key] === null || holder[key] === undefined) return;
+    const value = holder[key];
+    if (value === null || value === undefined) return;
     const share = this.#selectedShare(step, holder, key);
     const ifUntagged = share === 'all' ? undefined : this.#branches?.actionFor(step, holder, key);
     if (ifUntagged) return this.carryOut(ifUntagged, step, holder, key, path);
     if (share === 'none') return super.visit(step, holder, key, path);
     const refusal = displacedScope(this.plan.policy.rules, step.tags) ?? (share === 'some' && NOT_ENCRYPTED);
     if (refusal) throw errorAt(refusal, path.text);
-    if (typeof holder[key] === 'object') this.enter(step, holder, key, path, false);
+    if (typeof value === 'object') this.enter(step, holder, key, path, false);
   }
 
   /** A value that would otherwise be sealed whole, or refused, needs the rules to have selected all that is in it. */

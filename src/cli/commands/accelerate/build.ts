@@ -1,7 +1,8 @@
-import { closeSync, fsyncSync, mkdirSync, mkdtempSync, openSync, renameSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
 import { isTurnedOff } from '../../../ciphers/native/backend';
-import { buildName, FOLDERS, sourceFiles } from '../../../ciphers/native/files';
+import { buildName, buildPrefix, FOLDERS, sourceFiles } from '../../../ciphers/native/files';
 import { CommandError } from '../../failure';
 import { interruption } from '../../interruption';
 import { note, report, warn } from '../../output';
@@ -34,12 +35,24 @@ async function tryOut(file: string): Promise<void> {
   );
 }
 
-/** A file that a crash has left cut short would end every process that loads it. */
-function moveIntoPlace(draft: string, file: string): void {
-  const descriptor = openSync(draft, 'r');
-  fsyncSync(descriptor);
-  closeSync(descriptor);
-  renameSync(draft, file);
+/** Takes the place of any earlier build for this Node, and gives its path. */
+function moveIntoPlace(draft: string, builds: string, prefix: string): string {
+  const name = buildName(prefix, draft);
+  for (const earlier of readdirSync(builds))
+    if (earlier.startsWith(prefix) && earlier !== name) rmSync(join(builds, earlier), { force: true });
+  renameSync(draft, join(builds, name));
+  return join(builds, name);
+}
+
+/** The Tagseal that a program in the working folder would load, if that is not this one. */
+function otherInstall(source: string): string | undefined {
+  try {
+    const folder = dirname(createRequire(join(process.cwd(), 'any.js')).resolve('tagseal/package.json'));
+    return folder === dirname(source) ? undefined : folder;
+  } catch {
+    // There is none.
+    return undefined;
+  }
 }
 
 /** `tagseal accelerate`. */
@@ -51,12 +64,11 @@ export async function accelerate(options: { json?: boolean }): Promise<void> {
     );
   }
   const { source, builds } = FOLDERS;
-  const name = buildName(source);
-  const file = join(builds, name);
   const signal = interruption();
   const folder = draftFolder(builds);
+  let file: string;
   try {
-    const draft = join(folder, name);
+    const draft = join(folder, 'draft.node');
     await compile(
       source,
       sourceFiles(source).filter((each) => each.endsWith('.c')),
@@ -64,7 +76,7 @@ export async function accelerate(options: { json?: boolean }): Promise<void> {
       signal,
     );
     await tryOut(draft);
-    moveIntoPlace(draft, file);
+    file = moveIntoPlace(draft, builds, buildPrefix(source));
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
@@ -72,5 +84,8 @@ export async function accelerate(options: { json?: boolean }): Promise<void> {
     note(`Built and tested the native ciphers for Node ${process.version}: ${file}`);
     note('Programs use them from their next start. Run this again after you install Tagseal or change Node.');
   });
+  const other = otherInstall(source);
+  if (other)
+    warn(`Programs here load another Tagseal, ${other}. Build for that one with npx tagseal accelerate.`);
   if (isTurnedOff()) warn('TAGSEAL_NATIVE turns them off wherever it is set as it is here.');
 }

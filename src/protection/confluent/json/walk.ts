@@ -94,6 +94,7 @@ export class JsonWalk {
       return false;
     }
 
+    if (shape.alwaysApplying.length === 0 && shape.choices.length === 0) return isSelected;
     return this.#visitOthers(schema, shape.alwaysApplying, holder, key, location) || isSelected;
   }
 
@@ -102,10 +103,11 @@ export class JsonWalk {
     const { takesText, takesOtherScalar, isEnum } = shapeOf(schema);
     if (!takesText && !takesOtherScalar) return false;
     const { path, byJava, byOthers, overlooked, isInBranch } = location;
+    const value = holder[key];
     // A `Sealed` counts as text, so that it is refused and not passed over.
-    const isText = typeof holder[key] === 'string' || typeof holder[key] === 'object';
+    const isText = typeof value === 'string' || typeof value === 'object';
     // An enum's symbol is in clear in the payloads that our first release wrote.
-    const isByAll = byOthers && !overlooked && !schema.symbols?.includes(holder[key]);
+    const isByAll = byOthers && !overlooked && !schema.symbols?.includes(value);
     const ifByAll = isInBranch || isEnum ? 'likely' : 'certain';
     const certainty = !byJava ? 'other' : isByAll ? ifByAll : 'java';
     this.#meet(holder, key);
