@@ -11,7 +11,7 @@ const { ORDER, schemaOf, TAGGED } = require('./records/workload');
 const { median, printTable, quantile, times, whole } = require('./support/figures');
 const { configOf } = require('./support/instance');
 
-const [RECORDS = 20_000, ROUNDS = 15] = process.argv.slice(2).map(Number);
+const [RECORDS = 20_000, ROUNDS = 31] = process.argv.slice(2).map(Number);
 const BATCH = 500;
 const PINGS = RECORDS / 20;
 
