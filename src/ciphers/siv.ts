@@ -15,7 +15,8 @@ export class Siv {
 
   constructor(key: Buffer, associatedData: Buffer) {
     this.#key = Buffer.alloc(key.length, key);
-    this.#associatedData = associatedData;
+    // It may be a part of a record, whose buffer the caller will reuse.
+    this.#associatedData = Buffer.alloc(associatedData.length, associatedData);
   }
 
   /** In place. Each span is a header, room for the IV, and the plaintext. */

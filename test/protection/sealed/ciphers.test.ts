@@ -33,6 +33,14 @@ test('AES-SIV agrees with a second implementation, alone and in batches of mixed
   fc.assert(property, { seed: 1, numRuns: 15 });
 });
 
+test('AES-SIV keeps its own copy of the key and of the associated data', () => {
+  const [key, associatedData, plaintext] = [Buffer.alloc(64, 1), Buffer.from('data'), Buffer.from('text')];
+  const expected = Buffer.from(aessiv(key, associatedData).encrypt(plaintext));
+  const siv = new Siv(key, associatedData);
+  for (const each of [key, associatedData]) each.fill(0);
+  expect(siv.encrypt(plaintext)).toEqual(expected);
+});
+
 test('XAES-256-GCM derives its key as the specification says', () => {
   const key = Buffer.alloc(32, 1);
   const aes = (block) => createCipheriv('aes-256-ecb', key, null).update(block);
