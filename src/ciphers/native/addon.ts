@@ -2,7 +2,7 @@
  * Works in place on the values `from` up to `to`, of which value `n` lies from `starts[n]` to `ends[n]` and starts
  * with a header that stays as it is. Throws a `RangeError`, and changes nothing, if any of them is out of bounds.
  */
-type Encrypt<Associated> = (
+export type Encrypt<Associated> = (
   key: Buffer,
   bytes: Buffer,
   starts: Int32Array,
@@ -14,7 +14,9 @@ type Encrypt<Associated> = (
 ) => void;
 
 /** Also sets `isAuthentic[n]` to 1 or 0. A value that is not authentic is left with zeros as its plaintext. */
-type Decrypt<Associated> = (...args: [...Parameters<Encrypt<Associated>>, isAuthentic: Uint8Array]) => void;
+export type Decrypt<Associated> = (
+  ...args: [...Parameters<Encrypt<Associated>>, isAuthentic: Uint8Array]
+) => void;
 
 /** What `native/addon.c` exports. */
 export interface Addon {

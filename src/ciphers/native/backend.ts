@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { printable } from '../../printable';
 import type { Addon } from './addon';
 import { buildName, buildPrefix, FOLDERS } from './files';
-import { givesKnownAnswers } from './known-answers';
 
 const WARNING = 'NATIVE_UNAVAILABLE';
 
@@ -15,9 +14,10 @@ export const isTurnedOff = (): boolean =>
 
 /** Throws unless the file loads and gives the known answers. */
 export function loadChecked(file: string): Addon {
+  const { givesKnownAnswers } = require('./known-answers') as typeof import('./known-answers');
   const loaded = { exports: {} as Addon };
   process.dlopen(loaded, file);
-  if (!givesKnownAnswers(loaded.exports)) throw new Error('They fail the test with known answers.');
+  if (!givesKnownAnswers(loaded.exports)) throw new Error('The build fails the test with known answers.');
   return loaded.exports;
 }
 

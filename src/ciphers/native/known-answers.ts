@@ -2,7 +2,7 @@
 //
 // In each case the key is the bytes 0x80, 0x81 and so on. The value, with its header and the room for the cipher's
 // output, is the bytes 0, 1 and so on, and so is SIV's associated data. The answer is what follows the header.
-import type { Addon } from './addon';
+import type { Addon, Decrypt, Encrypt } from './addon';
 
 const HEADER = 5;
 
@@ -39,55 +39,43 @@ const SIV = [
 const counting = (length: number, first = 0): Buffer =>
   Buffer.from(Array.from({ length }, (_, i) => first + i));
 
-/** A cipher under one key, over the two values that fill `bytes`. */
-interface Case {
-  answer: string;
-  /** How many bytes the cipher puts before a text, and after it. */
+/** One cipher of the addon. */
+interface Cipher<Associated> {
+  encrypt: Encrypt<Associated>;
+  decrypt: Decrypt<Associated>;
+  /** How many bytes it puts before a text, and after it. */
   before: number;
   after: number;
-  encrypt(bytes: Buffer, starts: Int32Array, ends: Int32Array): void;
-  decrypt(bytes: Buffer, starts: Int32Array, ends: Int32Array, isAuthentic: Uint8Array): void;
 }
 
 /** Encrypts the value twice over, and decrypts it once as it is and once altered. */
-function passes(known: Case): boolean {
-  const encrypted = Buffer.concat([counting(HEADER), Buffer.from(known.answer, 'hex')]);
+function passes<Associated>(
+  { encrypt, decrypt, before, after }: Cipher<Associated>,
+  keyBytes: number,
+  associated: Associated,
+  answer: string,
+): boolean {
+  const key = counting(keyBytes, 0x80);
+  const encrypted = Buffer.concat([counting(HEADER), Buffer.from(answer, 'hex')]);
   const { length } = encrypted;
   const value = counting(length);
   const bytes = Buffer.concat([value, value]);
   const [starts, ends] = [Int32Array.of(0, length), Int32Array.of(length, 2 * length)];
-  known.encrypt(bytes, starts, ends);
+  encrypt(key, bytes, starts, ends, 0, 2, HEADER, associated);
   if (!bytes.equals(Buffer.concat([encrypted, encrypted]))) return false;
 
   const isAuthentic = Uint8Array.of(0, 1);
   bytes[2 * length - 1]! ^= 1;
-  known.decrypt(bytes, starts, ends, isAuthentic);
-  const textOf = (whole: Buffer): Buffer => whole.subarray(HEADER + known.before, length - known.after);
+  decrypt(key, bytes, starts, ends, 0, 2, HEADER, associated, isAuthentic);
+  const textOf = (whole: Buffer): Buffer => whole.subarray(HEADER + before, length - after);
   return isAuthentic[0] === 1 && isAuthentic[1] === 0 && textOf(bytes).equals(textOf(value));
 }
 
 export function givesKnownAnswers(addon: Addon): boolean {
-  const gcm = GCM.map(({ keyBytes, associated, answer }): Case => {
-    const key = counting(keyBytes, 0x80);
-    return {
-      answer,
-      before: 12,
-      after: 16,
-      encrypt: (...values) => addon.gcmEncrypt(key, ...values, 0, 2, HEADER, associated),
-      decrypt: (bytes, starts, ends, isAuthentic) =>
-        addon.gcmDecrypt(key, bytes, starts, ends, 0, 2, HEADER, associated, isAuthentic),
-    };
-  });
-  const siv = SIV.map(({ associated, answer }): Case => {
-    const [key, data] = [counting(64, 0x80), counting(associated)];
-    return {
-      answer,
-      before: 16,
-      after: 0,
-      encrypt: (...values) => addon.sivEncrypt(key, ...values, 0, 2, HEADER, data),
-      decrypt: (bytes, starts, ends, isAuthentic) =>
-        addon.sivDecrypt(key, bytes, starts, ends, 0, 2, HEADER, data, isAuthentic),
-    };
-  });
-  return [...gcm, ...siv].every(passes);
+  const gcm = { encrypt: addon.gcmEncrypt, decrypt: addon.gcmDecrypt, before: 12, after: 16 };
+  const siv = { encrypt: addon.sivEncrypt, decrypt: addon.sivDecrypt, before: 16, after: 0 };
+  return (
+    GCM.every(({ keyBytes, associated, answer }) => passes(gcm, keyBytes, associated, answer)) &&
+    SIV.every(({ associated, answer }) => passes(siv, 64, counting(associated), answer))
+  );
 }
