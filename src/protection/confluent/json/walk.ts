@@ -94,8 +94,7 @@ export class JsonWalk {
       return false;
     }
 
-    if (shape.alwaysApplying.length === 0 && shape.choices.length === 0) return isSelected;
-    return this.#visitOthers(schema, shape.alwaysApplying, holder, key, location) || isSelected;
+    return this.#visitOthers(shape, shape.alwaysApplying, holder, key, location) || isSelected;
   }
 
   /** Reports a scalar, if the subschema gives it a type. */
@@ -125,12 +124,12 @@ export class JsonWalk {
   ): boolean {
     if (this.#visitAlongside(referent, holder, key, location) && mayBeText(referent)) return true;
     const isSelected = this.#select(schema, holder, key, location);
-    return this.#visitOthers(schema, schema.all('allOf'), holder, key, location) || isSelected;
+    return this.#visitOthers(shapeOf(schema), schema.all('allOf'), holder, key, location) || isSelected;
   }
 
   /** Visits `always`, and the subschema's branches, for the same value. */
   #visitOthers(
-    schema: Subschema,
+    { choices }: ReturnType<typeof shapeOf>,
     always: readonly Subschema[],
     holder: Holder,
     key: string | number,
@@ -145,7 +144,7 @@ export class JsonWalk {
         this.#visitAlongside(inner, holder, key, isTagged ? { ...location, byOthers: true } : location) ||
         isSelected;
     }
-    for (const { keyword, branches } of shapeOf(schema).choices)
+    for (const { keyword, branches } of choices)
       isSelected = this.#choose(keyword, branches, holder, key, location) || isSelected;
     return isSelected;
   }
