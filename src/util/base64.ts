@@ -11,7 +11,7 @@ export const base64urlStartingWith = (start: RegExp): RegExp =>
   new RegExp(`^${start.source}${BASE64URL.source}`);
 
 /** With padding. */
-export const isBase64 = (text: string): boolean => BASE64.test(text) && !text.includes('_');
+export const isCanonicalBase64 = (text: string): boolean => BASE64.test(text) && !text.includes('_');
 
 const SEXTETS = new Uint8Array(128);
 [...'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_'].forEach(

@@ -2,7 +2,7 @@ import { copyBytes, inSpans, type SpanJob, type Spans } from '../../ciphers/span
 import { TagSealError } from '../../errors';
 import { copyOf } from '../../formats/copies';
 import type { Monitor } from '../../monitor';
-import { isBase64 } from '../../util/base64';
+import { isCanonicalBase64 } from '../../util/base64';
 import { isBytes } from '../../util/objects';
 import { Sealed } from '../../values/sealed';
 import { fail, type IncomingRecord, PAYLOAD_PATH } from '../protection';
@@ -36,7 +36,7 @@ const versionBytes = Buffer.alloc(6);
 export function dekVersionOf(value: unknown, { algorithm, expiryMs }: EncryptRule): number | undefined {
   const shortest = ALGORITHMS[algorithm].overhead + (expiryMs > 0 ? VERSION_BYTES : 0);
   if (typeof value === 'string') {
-    if (Buffer.byteLength(value, 'base64') < shortest || !isBase64(value)) return undefined;
+    if (Buffer.byteLength(value, 'base64') < shortest || !isCanonicalBase64(value)) return undefined;
     if (expiryMs > 0) versionBytes.write(value.slice(0, 8), 'base64');
   } else if (isBytes(value) && value.length >= shortest) {
     copyBytes(value, 0, versionBytes, 0, VERSION_BYTES);
