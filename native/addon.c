@@ -11,7 +11,7 @@
 /** The place of each argument. Only the functions that decrypt have the last one. */
 enum { KEY, BYTES, STARTS, ENDS, FROM, TO, HEADER_LENGTH, ASSOCIATED, IS_AUTHENTIC, ARGUMENTS };
 
-/** Looking a cipher up costs more than a record does, so each thread does it once. */
+/** Each thread looks its ciphers up once, or OpenSSL would do so in every call. */
 typedef struct {
   EVP_CIPHER *gcm_128;
   EVP_CIPHER *gcm_256;

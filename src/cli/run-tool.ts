@@ -11,7 +11,7 @@ interface Outcome {
   output: string;
 }
 
-/** No argument may hold a user's text: on Windows `mvn` is a batch file, which only a shell can run. */
+/** On Windows no argument may hold a user's text: `mvn` is a batch file there, so a shell runs the program. */
 export function runTool(
   program: string,
   args: string[],
