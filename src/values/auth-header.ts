@@ -1,4 +1,4 @@
-// The header that authenticates a record. docs/formats.md specifies it.
+// The header that authenticates a record. docs/internals/formats.md specifies it.
 import { asBuffer } from '../util/objects';
 import type { Headers } from './message';
 

@@ -371,7 +371,11 @@ describe('since', () => {
       ...(await sent(seal, 'payments', [message(2)])),
     ];
     const recorder = recordingProducer();
-    const sample = new AsyncFunction('producer', 'message', samplesOf('docs/authentic-records.md', 'ts')[0]);
+    const sample = new AsyncFunction(
+      'producer',
+      'message',
+      samplesOf('docs/guides/sign-records.md', 'ts')[0],
+    );
     for (const each of await consumed(seal, 'payments', records))
       await sample(seal.producer(recorder.client), each);
     expect(await consumed(seal, 'payments.retry', recorder.sent().map(fetched))).toMatchObject([

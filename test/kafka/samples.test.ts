@@ -40,7 +40,7 @@ function kafkaOver(topics) {
 }
 
 describe('retries.md', () => {
-  const [retry, deadLetters, outbox] = samplesOf('docs/retries.md', 'ts');
+  const [retry, deadLetters, outbox] = samplesOf('docs/guides/retries-and-outbox.md', 'ts');
   const order = { email: 'ann@example.com' };
   let seal, topics, kafka, producer, value;
 
@@ -78,7 +78,7 @@ describe('retries.md', () => {
 });
 
 test("tenants.md: a replay ships a tenant's parked records, and parks one that needs another", async () => {
-  const [parking, replay] = samplesOf('docs/tenants.md', 'ts');
+  const [parking, replay] = samplesOf('docs/guides/tenants.md', 'ts');
   const seal = await createTestSeal({ rules: [{ tag: 'PII', tenantTag: 'TENANT' }] });
   seal.on('warning', () => {});
   const party = { type: 'record', name: 'Party', fields: [tagged('org', 'TENANT'), tagged('name')] };

@@ -12,7 +12,7 @@ const WRITES = [
   ['HEALTH', { owner: 'ada' }],
 ];
 
-/** A valid wrap of material that is one byte repeated, as docs/formats.md specifies it. */
+/** A valid wrap of material that is one byte repeated, as docs/internals/formats.md specifies it. */
 async function wrapOf(kek, { id, mode, version, domain }, byte) {
   const digest = createHash('sha256').update(`tagseal/1 ${id} ${mode} ${version} ${domain}`).digest();
   const plaintext = Buffer.concat([Buffer.alloc(mode === 'random' ? 32 : 64, byte), digest]);
@@ -169,7 +169,7 @@ describe('a pinned key whose wrap is replaced', () => {
     expect(await codeOf(writer.sealValue('PII', 'new'))).toBe('KEY_CONFLICT');
   });
 
-  it('has the id that docs/formats.md specifies', async () => {
+  it('has the id that docs/internals/formats.md specifies', async () => {
     const { instance, replaceRecords } = fleet();
     const key = { format: 1, id: '_f0Uv98qvwog', domain: 'CARD', mode: 'random', version: 1, createdAt: 1 };
     await replaceRecords([{ ...key, wraps: [await wrapOf('a', key, 1)] }]);

@@ -49,7 +49,7 @@ test.each([
 });
 
 test("the docs' driver works", async () => {
-  const hsmKms = new Function(`${samplesOf('docs/kms.md', 'js')[0]}; return hsmKms`)();
+  const hsmKms = new Function(`${samplesOf('docs/integrations/kms.md', 'js')[0]}; return hsmKms`)();
   const hsm = {
     encrypt: async (id, key) => Buffer.from(`${id}:${key.length}`),
     decrypt: () => Promise.reject({ status: 403 }),

@@ -13,7 +13,7 @@ async function download(cwd) {
   await run('tar', ['-xzf', `${CARRIER}.tar.gz`, `${CARRIER}/json`], { cwd });
 }
 
-// The deliberate differences. docs/json-schema.md gives the reason for each.
+// The deliberate differences. docs/reference/json-schema.md gives the reason for each.
 const idBesideRef = (id) => [
   `ref.json: $ref prevents a sibling ${id} from changing the base uri: refused`,
   `ref.json: $ref prevents a sibling ${id} from changing the base uri: taken`,

@@ -4,6 +4,8 @@ import { delimiter, dirname, join } from 'node:path';
 import { localKms } from 'tagseal/kms/local';
 import { preProcessFile } from 'typescript';
 import { NODE_ARGS, scratch, writeFiles } from '../support/cli';
+import { brokenLinks } from '../support/links';
+import { pagesIn } from '../support/samples';
 import { startUnwrapper } from './flink/unwrapper';
 import { condaEnv, run } from './support/tools';
 
@@ -139,6 +141,12 @@ describe.each([
       }
     }
     expect(shipped.sort()).toEqual([...reached].sort());
+  });
+
+  test('it holds every page of the manual, and all that they link to', () => {
+    const root = join(cwd, 'node_modules/tagseal');
+    expect(pagesIn(root).sort()).toEqual(pagesIn().sort());
+    expect(pagesIn(root).flatMap((page) => brokenLinks(root, page))).toEqual([]);
   });
 
   test('the declarations keep their comments, and the code has none', () => {

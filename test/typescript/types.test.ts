@@ -91,7 +91,7 @@ beforeAll(async () => {
     ...FILES,
     ...Object.fromEntries(ALL.map(({ file, schema }) => [file, schema])),
     'key.avsc': { type: 'record', name: 'Key', fields: [{ name: 'id', type: 'long' }] },
-    'sample.ts': [SAMPLE_NEEDS, ...samplesOf('docs/typescript.md', 'ts')].join('\n'),
+    'sample.ts': [SAMPLE_NEEDS, ...samplesOf('docs/guides/typescript-types.md', 'ts')].join('\n'),
     'calls.ts': readFileSync(join(__dirname, '../fixtures/typescript/calls.ts')),
     'released.ts': readFileSync(join(__dirname, '../fixtures/typescript/released.ts')),
   });

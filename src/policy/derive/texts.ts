@@ -1,4 +1,5 @@
-// The text of a derived field. Stored texts are join keys, so no result may ever change: see docs/derived-fields.md.
+// The text of a derived field. Stored texts are join keys, so no result may ever change.
+// docs/reference/derived-fields.md specifies them.
 import type { Derivation } from '../../derive-settings';
 import type { FieldNode } from '../../formats/field-tree';
 import { DAY_MS, floorDivide, parseIsoDate, TICKS_PER_MS, type TimeUnit } from '../../util/dates';

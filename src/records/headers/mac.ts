@@ -1,4 +1,4 @@
-// The MAC in the header `tagseal.auth`. docs/formats.md specifies its input.
+// The MAC in the header `tagseal.auth`. docs/internals/formats.md specifies its input.
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import type { DataKey } from '../../keys/key-source';
 import type { Authentication } from '../../policy/headers/policy';

@@ -1,4 +1,4 @@
-// The steps of docs/adopting.md, with @kafkajs/confluent-schema-registry as the client that came before.
+// The steps of docs/guides/change-a-live-topic.md, with @kafkajs/confluent-schema-registry as the client that came before.
 import { SchemaRegistry } from '@kafkajs/confluent-schema-registry';
 import { field, record, register } from '../../support/avro';
 import { scratch } from '../../support/cli';

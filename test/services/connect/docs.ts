@@ -9,13 +9,15 @@ import { jarOf } from './jars';
 import { project, QUICK_JAVA, world } from './world';
 
 export function docsSuite() {
-  test('the samples of docs/connect.md, on a key store in Kafka', async () => {
-    const { rules, topics } = parse(samplesOf('docs/connect.md', 'yaml')[0].replace('shop.', 'manual.'));
+  test('the samples of docs/integrations/connect.md, on a key store in Kafka', async () => {
+    const { rules, topics } = parse(
+      samplesOf('docs/integrations/connect.md', 'yaml')[0].replace('shop.', 'manual.'),
+    );
     const keyStore = { type: 'kafka', topic: 'manual-keys', replicationFactor: 1 };
     const app = await project('manual', { rules, topics, keyStore });
     // Java creates owners' keys only in PostgreSQL.
     await app.seal.sealValue('PII', '', { owner: 1 });
-    const [sealing, opening, listing] = samplesOf('docs/connect.md', 'properties').map((text) =>
+    const [sealing, opening, listing] = samplesOf('docs/integrations/connect.md', 'properties').map((text) =>
       Object.fromEntries(
         [...text.replace('/etc/tagseal.yaml', app.path).matchAll(/^(.*?)=(.*)$/gm)].map((pair) =>
           pair.slice(1),
@@ -43,8 +45,8 @@ export function docsSuite() {
     });
   });
 
-  test("the sample of docs/java.md runs with only the core's jar, which can clash with no other", async () => {
-    const cwd = scratch({ 'Example.java': samplesOf('docs/java.md', 'java')[0] });
+  test("the sample of docs/integrations/java.md runs with only the core's jar, which can clash with no other", async () => {
+    const cwd = scratch({ 'Example.java': samplesOf('docs/integrations/java.md', 'java')[0] });
     await tagsealOk('init', { cwd });
     await tagsealOk('keys ensure', { cwd });
     const jar = await jarOf('core');

@@ -16,7 +16,7 @@ const ENCRYPTED = {
   },
 };
 
-/** The rows of the table in docs/flink.md: encrypted or clear input and output, with access or none. */
+/** The rows of the table in docs/integrations/flink.md: encrypted or clear input and output, with access or none. */
 export function combinationsSuite() {
   describe.each(['tagseal', 'confluent'])('input, output and access under the rules of %s', (kind) => {
     const [encryptedIn, clearIn] = [`${kind}_encrypted`, `${kind}_clear`];

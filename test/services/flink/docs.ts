@@ -7,7 +7,7 @@ import { run } from '../support/tools';
 import { avroRecord, byId, field, project, RULES, world } from './world';
 
 export function docsSuite() {
-  test('the samples of docs/flink.md', async () => {
+  test('the samples of docs/integrations/flink.md', async () => {
     const app = await project();
     const money = { type: 'bytes', logicalType: 'decimal', precision: 9, scale: 2 };
     const schema = avroRecord('Payment', [
@@ -29,16 +29,21 @@ export function docsSuite() {
     );
     await app.topic('visitors', avroRecord('Visitor', [visitor, field('hours', 'long', 'PII')]));
     const command = `tagseal() { "${process.execPath}" ${NODE_ARGS.map((arg) => `"${arg}"`).join(' ')} "${CLI}" "$@"; }`;
-    await run('sh', ['-ec', [command, ...samplesOf('docs/flink.md', 'sh services')].join('\n')], {
-      cwd: app.cwd,
-    });
+    await run(
+      'sh',
+      ['-ec', [command, ...samplesOf('docs/integrations/flink.md', 'sh services')].join('\n')],
+      {
+        cwd: app.cwd,
+      },
+    );
 
     const [payments, payouts, clicks, visitors] = ['payments', 'payouts', 'clicks', 'visitors'].map((name) =>
       readFileSync(join(app.cwd, `${name}.sql`), 'utf8'),
     );
-    for (const part of samplesOf('docs/flink.md', 'text')[0].split('  …\n')) expect(payments).toContain(part);
+    for (const part of samplesOf('docs/integrations/flink.md', 'text')[0].split('  …\n'))
+      expect(payments).toContain(part);
     expect(payouts).toContain('INSERT INTO `payouts`');
-    const [total, hours, functions] = samplesOf('docs/flink.md', 'sql services');
+    const [total, hours, functions] = samplesOf('docs/integrations/flink.md', 'sql services');
     const script = [
       await app.ddl('payments', '--bounded'),
       total.replace('/etc/tagseal.yaml', join(app.cwd, 'tagseal.yaml')),
@@ -53,7 +58,7 @@ export function docsSuite() {
     expect((await app.read('visitors')).at(-1)).toEqual({ visitor: 'Ada', hours: 2 });
   });
 
-  test('rotating a join key as docs/joins.md says keeps its join whole', async () => {
+  test('rotating a join key as docs/guides/flink-join.md says keeps its join whole', async () => {
     const app = await project();
     const customer = avroRecord('Customer', [
       field('email', 'string', 'EMAIL'),
@@ -88,7 +93,7 @@ export function docsSuite() {
         ...[old, fresh, later],
         `CREATE VIEW customers AS SELECT * FROM \`${customers}\``,
         'CREATE VIEW orders AS SELECT * FROM later',
-        ...samplesOf('docs/joins.md', 'sql services'),
+        ...samplesOf('docs/guides/flink-join.md', 'sql services'),
       ]);
     expect(await joinWith('old')).toEqual([]);
     const names = byId(await joinWith('new')).map(({ person }) => app.seal.openValue(person));

@@ -2,9 +2,6 @@ import { join } from 'node:path';
 import { embeddedRegistry } from 'tagseal/registry';
 import { field, record } from '../../cli/daily-support';
 import { order, range } from '../../kafka/orders';
-import { CLI, NODE_ARGS, scratch } from '../../support/cli';
-import { samplesOf } from '../../support/samples';
-import { run } from '../support/tools';
 import { NO_KEYS, parsedLines, project, RULES } from './project';
 
 /** `audit` finds one clear record among `count`. */
@@ -43,29 +40,8 @@ export function plantedTest(cluster, count) {
   });
 }
 
-/** Runs shell commands in an empty folder, with the cluster's broker in place of the usual one. */
-function runScript(cluster, blocks) {
-  const script = [`tagseal() { "$NODE" "${NODE_ARGS.join('" "')}" "$CLI" "$@"; }`, ...blocks].join('\n');
-  return run('sh', ['-ec', script.replaceAll('localhost:9092', cluster.broker.brokers[0])], {
-    cwd: scratch(),
-    env: { NODE: process.execPath, CLI },
-  });
-}
-
 export function auditTests(cluster) {
   plantedTest(cluster, 2000);
-
-  test("the README's walk, from init to an audited topic", async () => {
-    // Another suite on this broker has a topic of the README's name.
-    const walk = samplesOf('README.md', 'sh services').map((code) => code.replaceAll('orders', 'walk'));
-    const { stdout } = await runScript(cluster, walk);
-    expect(stdout).toMatch(/^card +string +PII +PII: random +dev /m);
-    expect(stdout).toContain('{"id":"o-1","card":"4111 1111 1111 1111"}\n');
-    expect(stdout).toMatch(/^card +PII +1 +0 +0:0 +-\n[^]*No findings/m);
-    const [{ value }] = await cluster.records('walk');
-    expect(value.toString()).toMatch(/o-1.*Sealed1R/s);
-    expect(value.toString()).not.toContain('4111 1111');
-  });
 
   test('audit looks at keys and headers', async () => {
     const [bare, plain] = [await cluster.topic(), await cluster.topic()];

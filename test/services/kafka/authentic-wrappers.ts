@@ -174,7 +174,7 @@ export function authenticWrapperTests(cluster, name) {
     "the format page's Python reproduces the known answers",
     async () => {
       const file = join(__dirname, '../../fixtures/authentic-v1.json');
-      const script = `${samplesOf('docs/formats.md', 'python')[0]}
+      const script = `${samplesOf('docs/internals/formats.md', 'python')[0]}
 import json, sys
 known = json.load(open(sys.argv[1]))
 raw = lambda text: None if text is None else bytes.fromhex(text)

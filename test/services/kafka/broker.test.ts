@@ -5,6 +5,7 @@ import { auditTests } from './audit';
 import { authenticCommandTests } from './authentic-commands';
 import { authenticWrapperTests } from './authentic-wrappers';
 import { useCluster } from './cluster';
+import { commandPageTests } from './command-pages';
 import { confluentRuleTests } from './confluent-rules';
 import { copyTests } from './copy';
 import { crashTests } from './copy-support';
@@ -45,5 +46,6 @@ describe("the commands under Confluent's rules", () => confluentRuleTests(cluste
 describe('tagseal audit and lookup', () => auditTests(cluster));
 describe('with AWS Glue', () => glueTests(cluster));
 describe('the Kryptonite example', () => kryptoniteExampleTests(cluster));
+describe('the pages about commands', () => commandPageTests(cluster));
 describe('examples', () => exampleTests(cluster));
 describe('the payments example', () => paymentsTests(cluster));

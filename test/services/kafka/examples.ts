@@ -1,11 +1,11 @@
 import { buildSync } from 'esbuild';
 import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { CLI, NODE_ARGS, scratch, writeFiles } from '../../support/cli';
+import { NODE_ARGS, scratch, writeFiles } from '../../support/cli';
 import { samplesOf } from '../../support/samples';
 import { confluentKafkaPrefix } from '../support/confluent-kafka';
 import { npmPrefix, run, startServer, waitFor } from '../support/tools';
-import { parsedLines, project } from './project';
+import { project } from './project';
 
 const ROOT = join(__dirname, '../../..');
 const FIRST_DOWNLOAD_MS = 900_000;
@@ -73,7 +73,7 @@ export function exampleTests(cluster) {
     install(cwd);
     await register('orders-value');
     await register('invoices-value');
-    writeFiles(cwd, { 'sample.mjs': samplesOf('docs/kafka.md', 'js services').join('\n') });
+    writeFiles(cwd, { 'sample.mjs': samplesOf('docs/reference/kafka-clients.md', 'js services').join('\n') });
     await startProgram(cwd, 'sample.mjs', 'ann@example.com');
 
     await send('orders', [{ key: '1', value: null }, { value: { id: 2, email: 'BO@Example.com' } }]);
@@ -108,7 +108,7 @@ export function exampleTests(cluster) {
     await cluster.send(topic, [{ value: 'junk', headers }]).finally(() => measure.mockRestore());
     expect((await cluster.records(topic))[0].headers.none).toBeNull();
 
-    const [sample] = samplesOf('docs/kafka.md', 'js services');
+    const [sample] = samplesOf('docs/reference/kafka-clients.md', 'js services');
     writeFiles(cwd, { 'sample.mjs': sample.replace(/'orders'|'shipping'/g, `'${topic}'`) });
     await startProgram(cwd, 'sample.mjs', 'ann@example.com');
     const [dead, ...others] = await cluster.records(`${topic}.dead`);
@@ -122,7 +122,11 @@ export function exampleTests(cluster) {
 
   test('the examples and the typed sample compile, and wrong uses do not', async () => {
     const cwd = scratch({
-      'typed.mts': [TYPED_PRELUDE, ...samplesOf('docs/kafka.md', 'ts services'), TYPED_CHECKS].join('\n'),
+      'typed.mts': [
+        TYPED_PRELUDE,
+        ...samplesOf('docs/reference/kafka-clients.md', 'ts services'),
+        TYPED_CHECKS,
+      ].join('\n'),
       'tsconfig.json': {
         extends: './examples/nestjs/tsconfig.json',
         include: ['typed.mts', 'examples/nestjs', 'examples/lambda'],
@@ -131,25 +135,5 @@ export function exampleTests(cluster) {
     install(cwd);
     const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');
     expect(await run(process.execPath, [tsc, '--noEmit'], { cwd })).toEqual({ stdout: '', stderr: '' });
-  });
-
-  test('the commands in the docs run after init', async () => {
-    const script = [
-      `tagseal() { "$NODE" "${NODE_ARGS.join('" "')}" "$CLI" "$@"; }`,
-      'tagseal init',
-      `echo 'kafka: { brokers: "${cluster.broker.brokers[0]}" }' >> tagseal.yaml`,
-      ...samplesOf('docs/cli-topics.md', 'sh services').map((code) =>
-        code.replace(/^tagseal (keys|schema) .*/gm, '$& >&2'),
-      ),
-    ];
-    const { stdout } = await run('sh', ['-ec', script.join('\n')], {
-      cwd: scratch(),
-      env: { NODE: process.execPath, CLI },
-    });
-    const sales = [
-      { id: 1, email: 'ann@example.com' },
-      { id: 2, email: 'bo@example.com' },
-    ];
-    expect(parsedLines(stdout)).toMatchObject([...sales, { key: '2', value: sales[1] }, ...sales]);
   });
 }

@@ -24,7 +24,7 @@ beforeAll(async () => {
   const workshop = scratch();
   for (const name of ['examples', 'node_modules'])
     symlinkSync(join(__dirname, '../../..', name), join(workshop, name));
-  const [command] = samplesOf('docs/kafka.md', 'sh services');
+  const [command] = samplesOf('docs/reference/kafka-clients.md', 'sh services');
   await run('sh', ['-ec', `${command.trim()} --metafile=meta.json`], { cwd: workshop });
   copyFileSync(join(workshop, 'build/handler.js'), join(cwd, 'handler.js'));
   inputs = Object.keys(JSON.parse(readFileSync(join(workshop, 'meta.json'), 'utf8')).inputs);

@@ -148,17 +148,19 @@ describe('with KEKs in Vault', () => {
     };
     const t = await setUp({ partitions: 1, settings });
     await t.fill([1, 2]);
-    const [sample] = samplesOf('docs/parquet.md', 'sh services');
+    const [sample] = samplesOf('docs/integrations/parquet.md', 'sh services');
     expect(
       await t.run(sample.trim().replace('tagseal ', '').replace('--topic orders', `--topic ${t.topic}`)),
     ).toMatchObject({ code: 0 });
 
     const env = { VAULT_ADDR: vault.url, VAULT_TOKEN: vault.rootToken };
-    const [script] = samplesOf('docs/parquet.md', 'python services');
+    const [script] = samplesOf('docs/integrations/parquet.md', 'python services');
     const { stdout } = await run(await python(), ['-c', script], { cwd: t.cwd, env });
     expect(JSON.parse(stdout.replaceAll("'", '"'))).toEqual([1, 2].map(order));
 
-    const classes = scratch({ 'VaultKms.java': samplesOf('docs/parquet.md', 'java services')[0] });
+    const classes = scratch({
+      'VaultKms.java': samplesOf('docs/integrations/parquet.md', 'java services')[0],
+    });
     await run('javac', ['-proc:none', '-cp', await javaClasspath(), 'VaultKms.java'], { cwd: classes });
     const properties = {
       'parquet.encryption.kms.client.class': 'VaultKms',

@@ -21,7 +21,7 @@ import { startPostgres } from '../support/postgres';
 import { run, scratchDir, waitFor } from '../support/tools';
 import { startProxy } from './proxy';
 
-const PAGE = 'docs/key-stores.md';
+const PAGE = 'docs/integrations/key-stores.md';
 const unavailable = (message) => ({ ...failure('STORE_UNAVAILABLE', message), retriable: true });
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 

@@ -102,7 +102,7 @@ public final class Functions {
     }
   }
 
-  /** {@code tagseal_fpe_encrypt(text, 'cards' [, tweak])}: a text of the same length and alphabet. See docs/fpe.md. */
+  /** {@code tagseal_fpe_encrypt(text, 'cards' [, tweak])}: a token, as in docs/reference/fpe.md. */
   public static final class FpeEncrypt extends SealedFunction {
     public FpeEncrypt() {
       super(Action.FPE_ENCRYPT, Reach.VALUE);

@@ -32,7 +32,7 @@ import org.apache.flink.table.factories.SerializationFormatFactory;
 import org.apache.flink.table.types.DataType;
 import org.apache.flink.table.types.logical.RowType;
 
-/** The table format {@code tagseal}. docs/flink.md describes its options. */
+/** The table format {@code tagseal}. docs/integrations/flink.md describes its options. */
 public final class TagsealFormatFactory implements DeserializationFormatFactory, SerializationFormatFactory {
   private static final ConfigOption<String> URL = ConfigOptions.key("url").stringType().noDefaultValue();
   private static final ConfigOption<String> CONFIG = ConfigOptions.key("config").stringType().noDefaultValue();

@@ -31,7 +31,7 @@ public final class Ff1 {
   }
 
   /**
-   * The cipher of a stored key's {@code material}, as docs/formats.md describes it. The caller wipes that. Throws
+   * The cipher of a stored key's {@code material}, as in docs/internals/formats.md. The caller wipes that. Throws
    * KEY_CONFLICT if the key was made for another alphabet.
    */
   public static Ff1 of(CipherSettings settings, String keyId, byte[] material) {
