@@ -13,7 +13,8 @@ async function download(cwd) {
   await run('tar', ['-xzf', `${CARRIER}.tar.gz`, `${CARRIER}/json`], { cwd });
 }
 
-// The deliberate differences. docs/reference/json-schema.md gives the reason for each.
+// The deliberate differences, which docs/reference/json-schema.md lists. Bundled schemas mean an id beside a $ref to
+// count. A meta-schema is never fetched. Producers rely on formats to keep a bad date or address out of a topic.
 const idBesideRef = (id) => [
   `ref.json: $ref prevents a sibling ${id} from changing the base uri: refused`,
   `ref.json: $ref prevents a sibling ${id} from changing the base uri: taken`,

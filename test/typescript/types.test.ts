@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { fromConfig } from 'tagseal/config';
 import { tagsealOk, writeFiles } from '../support/cli';
 import { corpus } from '../support/corpus';
-import { samplesOf } from '../support/samples';
+import { blocksOf, samplesOf } from '../support/samples';
 import { KEKS, failure } from '../support/seal';
 import { describeShared, sharedPath } from '../support/shared';
 import { CASES, FILES } from './cases';
@@ -46,7 +46,15 @@ const VARIANTS = {
   usual: {},
   other: { longs: 'bigint', avro: { logicalTypes: true }, onDestroyed: 'null', onDenied: 'sealed' },
 };
-const SAMPLE_NEEDS = "declare const kafka: import('kafkajs').Kafka, bytes: Buffer;";
+const SAMPLES = [
+  "import type { Topics } from './topics';",
+  "declare const kafka: import('kafkajs').Kafka, seal: import('tagseal').TagSeal<Topics>;",
+  // The guide's own commands compile the blocks that name a file.
+  ...blocksOf('docs/guides/typescript-types.md').flatMap(({ fence, file, code }) =>
+    fence === 'ts' && !file ? code : [],
+  ),
+  ...samplesOf('docs/reference/typescript.md', 'ts'),
+];
 const textOf = (schema) => (typeof schema === 'string' ? schema : JSON.stringify(schema));
 
 /** A program that holds each value that really went in and came out to the type of its view. */
@@ -91,7 +99,7 @@ beforeAll(async () => {
     ...FILES,
     ...Object.fromEntries(ALL.map(({ file, schema }) => [file, schema])),
     'key.avsc': { type: 'record', name: 'Key', fields: [{ name: 'id', type: 'long' }] },
-    'sample.ts': [SAMPLE_NEEDS, ...samplesOf('docs/guides/typescript-types.md', 'ts')].join('\n'),
+    'sample.ts': SAMPLES.join('\n'),
     'calls.ts': readFileSync(join(__dirname, '../fixtures/typescript/calls.ts')),
     'released.ts': readFileSync(join(__dirname, '../fixtures/typescript/released.ts')),
   });
