@@ -243,8 +243,9 @@ test('a rate limit is KMS_UNAVAILABLE', async () => {
 
 test("the docs' policies let a reader only unwrap, a writer do both, and neither make a key", async () => {
   const uri = await vault.createKey('pii');
+  const [both] = samplesOf('docs/integrations/kms.md', 'hcl services');
   const [reader, writer] = await Promise.all(
-    samplesOf('docs/integrations/kms.md', 'hcl services').map(async (policy, i) => {
+    [both.split('\n')[0], both].map(async (policy, i) => {
       await vault.setPolicy(`docs-${i}`, policy);
       return kekOf(vaultKms({ token: await vault.createToken([`docs-${i}`]) }), uri);
     }),

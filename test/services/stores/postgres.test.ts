@@ -21,7 +21,6 @@ import { startPostgres } from '../support/postgres';
 import { run, scratchDir, waitFor } from '../support/tools';
 import { startProxy } from './proxy';
 
-const PAGE = 'docs/integrations/key-stores.md';
 const unavailable = (message) => ({ ...failure('STORE_UNAVAILABLE', message), retriable: true });
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 
@@ -76,7 +75,9 @@ describe('the PostgreSQL store', () => {
   test('reads the table as documented, with a row from the first release', async () => {
     const record =
       '{"format":1,"id":"q7Kd0aZx_9Lm","domain":"PII","mode":"random","version":3,"createdAt":1,"wraps":[{"kek":"pii","wrapped":"AA=="}]}';
-    await database.query(samplesOf(PAGE, 'text').find((text) => text.startsWith('CREATE TABLE')));
+    await database.query(
+      samplesOf('docs/internals/key-stores.md', 'text').find((text) => text.startsWith('CREATE TABLE')),
+    );
     await database.query("INSERT INTO tagseal_keys VALUES ('q7Kd0aZx_9Lm', 'PII', '', 3, 7, $1)", [record]);
     expect(await store.newest([line('PII')])).toEqual([JSON.parse(record)]);
     await store.update('q7Kd0aZx_9Lm', destroy);
@@ -252,7 +253,7 @@ describe('the PostgreSQL store', () => {
     await database.query('REVOKE ALL ON SCHEMA public FROM PUBLIC');
     await store.setUp();
     await expect(reader.get([newId()])).rejects.toMatchObject(denied);
-    await database.query(samplesOf(PAGE, 'sql services').join(''));
+    await database.query(samplesOf('docs/integrations/key-stores.md', 'sql services').join(''));
 
     const [key] = await writer.create([domainKey()]);
     expect([await reader.get([key.id]), await reader.newest([line('PII')])]).toEqual([[key], [key]]);
@@ -274,7 +275,10 @@ describe('the PostgreSQL store', () => {
       KEYS_URL: database.url,
       RESTORED_URL: restored.url,
     };
-    await run('sh', ['-ec', samplesOf(PAGE, 'sh services').join('')], { cwd, env });
+    await run('sh', ['-ec', samplesOf('docs/integrations/key-stores.md', 'sh services').join('')], {
+      cwd,
+      env,
+    });
     expect(await listAll(open({ url: restored.url }))).toEqual(byId(keys));
   });
 

@@ -10,7 +10,7 @@ import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
 
-/** What the key topic's records mean, read in offset order. docs/integrations/key-stores.md has the layout. */
+/** What the key topic's records mean, read in offset order. docs/internals/key-stores.md has the layout. */
 final class KafkaLedger {
   private static final String BODY = "body/";
   private static final String CLAIM = "claim/";
