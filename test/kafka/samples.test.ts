@@ -39,42 +39,16 @@ function kafkaOver(topics) {
   return { producer: () => ({ connect: nothing, send }), consumer };
 }
 
-describe('retries.md', () => {
-  const [retry, deadLetters, outbox] = samplesOf('docs/guides/retries-and-outbox.md', 'ts');
-  const order = { email: 'ann@example.com' };
-  let seal, topics, kafka, producer, value;
-
-  beforeEach(async () => {
-    seal = await createTestSeal({ rules: [{ tag: 'PII', kek: 'pii' }], topics: { '*.dead': { raw: true } } });
-    await seal.registerSchema('orders-value', avroOf(tagged('email')));
-    value = await seal.serialize('orders', order);
-    topics = {};
-    kafka = kafkaOver(topics);
-    producer = seal.producer(kafka.producer());
-  });
-
-  test('a record that fails goes to the retry topic unchanged', async () => {
-    topics.orders = [{ value }];
-    const ship = () => Promise.reject(new Error('The warehouse is closed.'));
-    await run(retry, { consumer: seal.consumer(kafka.consumer()), producer, ship });
-    expect(topics['orders.retry']).toMatchObject([{ value }]);
-  });
-
-  test('one that cannot be read goes to the dead letters', async () => {
-    topics.orders = [{ value: Buffer.from('junk') }, { value }];
-    const consumer = await run(deadLetters, { seal, kafka, producer, groupId: 'g' }, 'consumer');
-    await consumer.run({ eachMessage: nothing });
-    expect(topics['orders.dead']).toMatchObject([{ value: Buffer.from('junk') }]);
-  });
-
-  test('the relay sends the outbox, and sets a bad row aside', async () => {
-    const rows = [{ id: 1, key: 'bad', value: Buffer.from('junk') }];
-    const db = { query: async (_sql, [key, value]) => rows.push({ id: 2, key, value }) };
-    const park = jest.fn();
-    await run(outbox, { seal, kafka, db, rows, park, id: 'o-1', order });
-    expect(park.mock.calls).toEqual([[1, 'RECORD_MALFORMED']]);
-    expect(topics.orders).toMatchObject([{ key: 'o-1', value: rows[1].value }]);
-  });
+test('retries-and-outbox.md: the relay sends the outbox, and sets a bad row aside', async () => {
+  const [outbox] = samplesOf('docs/guides/retries-and-outbox.md', 'ts');
+  const seal = await createTestSeal({ rules: [{ tag: 'PII', kek: 'pii' }] });
+  await seal.registerSchema('orders-value', avroOf(tagged('email')));
+  const rows = [{ id: 1, key: 'bad', value: Buffer.from('junk') }];
+  const db = { query: async (_sql, [key, value]) => rows.push({ id: 2, key, value }) };
+  const [topics, park, order] = [{}, jest.fn(), { email: 'ann@example.com' }];
+  await run(outbox, { seal, kafka: kafkaOver(topics), db, rows, park, id: 'o-1', order });
+  expect(park.mock.calls).toEqual([[1, 'RECORD_MALFORMED']]);
+  expect(topics.orders).toMatchObject([{ key: 'o-1', value: rows[1].value }]);
 });
 
 test("tenants.md: a replay ships a tenant's parked records, and parks one that needs another", async () => {

@@ -1,6 +1,7 @@
 import { buildSync } from 'esbuild';
 import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { parse } from 'yaml';
 import { NODE_ARGS, scratch, writeFiles } from '../../support/cli';
 import { samplesOf } from '../../support/samples';
 import { confluentKafkaPrefix } from '../support/confluent-kafka';
@@ -10,6 +11,12 @@ import { project } from './project';
 const ROOT = join(__dirname, '../../..');
 const FIRST_DOWNLOAD_MS = 900_000;
 const NEST = ['common', 'core', 'microservices'].map((name) => `@nestjs/${name}@11.2.12`);
+
+const SHIP = `
+  export async function ship({ id, email }) {
+    if (id === 1) throw new Error('The warehouse is closed.');
+    console.log('Shipped to', email);
+  }`;
 
 const TYPED_PRELUDE = `
   import type { KafkaJS } from '@confluentinc/kafka-javascript';
@@ -68,15 +75,16 @@ export function exampleTests(cluster) {
     return servers.at(-1);
   }
 
-  test('the program in the docs writes and reads an order, which the NestJS service then bills', async () => {
+  test('the NestJS service bills each order', async () => {
     const { cwd, register, send, opened } = project(cluster);
     install(cwd);
     await register('orders-value');
     await register('invoices-value');
-    writeFiles(cwd, { 'sample.mjs': samplesOf('docs/reference/kafka-clients.md', 'js services').join('\n') });
-    await startProgram(cwd, 'sample.mjs', 'ann@example.com');
-
-    await send('orders', [{ key: '1', value: null }, { value: { id: 2, email: 'BO@Example.com' } }]);
+    await send('orders', [
+      { key: '1', value: { id: 1, email: 'ann@example.com' } },
+      { key: '1', value: null },
+      { value: { id: 2, email: 'BO@Example.com' } },
+    ]);
     buildSync({
       entryPoints: [join(cwd, 'examples/nestjs/main.ts')],
       outfile: join(cwd, 'service.js'),
@@ -93,11 +101,15 @@ export function exampleTests(cluster) {
     expect(cluster.broker.segments('invoices').includes('example.com')).toBe(false);
   });
 
-  test('the program in the docs moves a bad record with null headers to the dead letters', async () => {
-    const { cwd, register } = project(cluster);
-    install(cwd);
+  test('the worker in the docs forwards a bad record and a failed order, both with null headers', async () => {
     const topic = await cluster.topic();
-    await Promise.all([register(`${topic}-value`), cluster.broker.createTopic(`${topic}.dead`)]);
+    const [settings] = samplesOf('docs/guides/retries-and-outbox.md', 'yaml');
+    const { cwd, register, seal } = project(cluster, parse(settings.replaceAll('orders', topic)));
+    install(cwd);
+    await register(`${topic}-value`);
+    await Promise.all(['dead', 'retry'].map((name) => cluster.broker.createTopic(`${topic}.${name}`)));
+    const orders = [1, 2].map((id) => ({ id, email: 'ann@example.com' }));
+    const [failing, good] = await (await seal()).serializeMany(topic, orders);
     // Measuring a null is all that keeps kafkajs from writing one, as Java's client does.
     const { byteLength } = Buffer;
     const measure = jest
@@ -105,19 +117,19 @@ export function exampleTests(cluster) {
       .mockImplementation((text, ...more) => byteLength(text ?? '', ...more));
     // kafkajs reads a header that is named like a method of objects as that method and then the value.
     const headers = { none: null, some: ['a', null, 'b'], trace: 't', valueOf: 'v' };
-    await cluster.send(topic, [{ value: 'junk', headers }]).finally(() => measure.mockRestore());
+    const messages = ['junk', failing, good].map((value) => ({ key: 'k', value, headers }));
+    await cluster.send(topic, messages).finally(() => measure.mockRestore());
     expect((await cluster.records(topic))[0].headers.none).toBeNull();
 
-    const [sample] = samplesOf('docs/reference/kafka-clients.md', 'js services');
-    writeFiles(cwd, { 'sample.mjs': sample.replace(/'orders'|'shipping'/g, `'${topic}'`) });
-    await startProgram(cwd, 'sample.mjs', 'ann@example.com');
-    const [dead, ...others] = await cluster.records(`${topic}.dead`);
-    expect([String(dead.value), others, Object.keys(dead.headers)]).toEqual([
-      'junk',
-      [],
-      ['some', 'trace', 'valueOf'],
-    ]);
-    expect([String(dead.headers.some), String(dead.headers.trace)]).toEqual(['a,b', 't']);
+    const [sample] = samplesOf('docs/guides/retries-and-outbox.md', 'js services');
+    writeFiles(cwd, { 'sample.mjs': sample.replace(/'orders|'shipping/g, `'${topic}`), 'ship.mjs': SHIP });
+    await startProgram(cwd, 'sample.mjs', 'Shipped to ann@example.com');
+    for (const [name, value] of Object.entries({ dead: Buffer.from('junk'), retry: failing })) {
+      const [record, ...others] = await cluster.records(`${topic}.${name}`);
+      expect([String(record.key), record.value, others]).toEqual(['k', value, []]);
+      expect(Object.keys(record.headers)).toEqual(['some', 'trace', 'valueOf']);
+      expect([String(record.headers.some), String(record.headers.trace)]).toEqual(['a,b', 't']);
+    }
   });
 
   test('the examples and the typed sample compile, and wrong uses do not', async () => {
