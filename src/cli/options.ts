@@ -13,6 +13,8 @@ export const CONFIG = new Option('-c, --config <file>', 'the configuration')
   .env('TAGSEAL_CONFIG')
   .default(DEFAULT_CONFIG);
 export const AS_JSON = new Option('--json', 'print JSON');
+/** `AS_JSON`, with the report's members in the help. */
+export const asJson = (shape: string): Option => new Option('--json', `print JSON: ${shape}`);
 export const ALWAYS_JSON = new Option('--json', 'the output is always JSON').hideHelp();
 export const BROKERS = new Option(
   '-b, --brokers <host:port,…>',

@@ -38,10 +38,12 @@ function reference(text: string, earlier: GivenReference[] = []): GivenReference
 }
 
 export const SCHEMA_FILE_OPTIONS = [
-  new Option('--type <type>', 'avro, protobuf or json; default: detected').argParser(schemaType),
+  new Option('--type <type>', 'avro, protobuf or json; default: by the extension and the content').argParser(
+    schemaType,
+  ),
   new Option(
     '--reference <name=subject[@version]>',
-    'a registered schema that this one uses; repeatable',
+    'a registered schema that this one uses, by its Avro name, import path or $ref; default: its latest version; repeatable',
   ).argParser(reference),
 ];
 

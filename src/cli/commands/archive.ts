@@ -19,10 +19,17 @@ export function addArchiveCommands(program: Command): void {
       '--footer-kek <name>',
       'the KEK for footers and untagged columns, which every reader needs',
     )
-    .option('--file-size <size>', 'start a new file once one is this large; default: 128MB', byteSize)
+    .option(
+      '--file-size <size>',
+      'end a file with the row group that takes it to this size; default: 128MB',
+      byteSize,
+    )
     .option('-f, --follow', 'go on archiving new records, until Ctrl-C')
     .option('--roll-every <duration>', 'with --follow, finish a file at this age', '10m')
-    .option('-g, --group <id>', 'the consumer group; default: one for this topic and folder')
+    .option(
+      '-g, --group <id>',
+      "the consumer group, whose members share the partitions; default: one for this topic and the folder's path",
+    )
     .option('--skip-bad', 'report each record that cannot be archived and go on; the exit status is still 1')
     .addOptions(BROKERS, AS_JSON, ...CONF_OPTIONS)
     .lazyAction(() => (require('./archive/run') as typeof import('./archive/run')).archive)

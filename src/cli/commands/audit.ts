@@ -1,16 +1,16 @@
 import { Option } from 'commander';
 import { UsageError } from '../failure';
-import { AS_JSON, BROKERS, type Command, CONFIG, repeated, SUBJECT } from '../options';
+import { asJson, BROKERS, type Command, CONFIG, repeated, SUBJECT } from '../options';
 import type { AuditAllOptions } from './audit/all';
 
-const ALL = new Option('--all', 'every topic of the cluster, in one report').conflicts([
+const ALL = new Option('--all', 'every topic of the cluster, six at a time, in one report').conflicts([
   'topic',
   'file',
   'subject',
 ]);
 const EXCLUDE = new Option(
   '--exclude <pattern>',
-  'with --all: topics to leave out, such as logs.*; repeatable',
+  'with --all: topics to leave out, where * stands for any text, as in logs.*; repeatable',
 )
   .argParser(repeated)
   .conflicts('topic');
@@ -29,7 +29,16 @@ export function addAuditCommands(program: Command): void {
     .addOption(
       new Option('-f, --file <file>', 'read the output of encode, or stdin for -').conflicts('brokers'),
     )
-    .addOptions(ALL, EXCLUDE, SUBJECT, BROKERS, CONFIG, AS_JSON)
+    .addOptions(
+      ALL,
+      EXCLUDE,
+      SUBJECT,
+      BROKERS,
+      CONFIG,
+      asJson(
+        '{ ok, topic, records, tombstones, ranges, fields, keys, findings, cannotSee }, and authentication: { withHeader, withoutHeader, since } if records are signed or should be; with --all, { ok, topics, skipped, cannotSee }, where each topic also has status and any error',
+      ),
+    )
     .action(audit)
     .examples(
       'tagseal audit --topic orders',

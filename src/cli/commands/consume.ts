@@ -18,10 +18,13 @@ export function addConsumeCommands(program: Command): void {
     .addOption(
       new Option(
         '-g, --group <id>',
-        'share the topic with this consumer group, and resume from its offsets',
+        "resume from this consumer group's offsets, and commit after printing; a crash or a rebalance can repeat a batch",
       ).conflicts(['partition', 'offset', 'tail']),
     )
-    .option('-e, --envelope', 'print the partition, offset, timestamp, key and headers around each value')
+    .option(
+      '-e, --envelope',
+      'print { partition, offset, timestamp, key, headers, value }, and openedHeaders if the topic seals some; bytes that are not UTF-8 become { "$base64": "…" }',
+    )
     .addOption(SUBJECT)
     .option('--skip-bad', 'report each record that cannot be read and go on; the exit status is still 1')
     .addOption(new Option('--from-beginning', 'the default').hideHelp())

@@ -67,7 +67,12 @@ async function run(program: string, args: string[], env: NodeJS.ProcessEnv): Pro
 export function addExecCommands(program: Command): void {
   program
     .command('exec')
-    .description('run a command with the secret tokens in its environment opened')
+    .summary('run a command with the secret tokens in its environment opened')
+    .description(
+      'Run a command, without a shell, with the secret tokens in its environment opened. ' +
+        "The exit status is the command's own: 128 plus the number of a signal that ended it, 127 if it was not found, and 126 if it could not run. " +
+        'Signals are relayed, except SIGINT and SIGQUIT at a terminal, which the keyboard sends to the command too.',
+    )
     .usage('[options] -- <command> [args...]')
     .argument('<command>')
     .argument('[args...]')

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { AS_JSON, type Command, once } from '../options';
+import { asJson, type Command, once } from '../options';
 
 /** The clouds whose SDK a jar can do without, by their names under `kms`. Each has a profile in `java/core/pom.xml`. */
 const SDKS = ['aws', 'gcp', 'azure', 'alibaba'];
@@ -23,9 +23,13 @@ export function addJarCommands(program: Command): void {
     jar
       .command(name)
       .description(description)
-      .requiredOption('-o, --out <file>', 'the jar to write, or to replace', once)
+      .requiredOption(
+        '-o, --out <file>',
+        'the jar to write; an existing .jar file is replaced in one step, once the build has succeeded',
+        once,
+      )
       .option('--without <list>', `leave out these clouds' SDKs: ${SDKS.join(', ')}`, sdkList)
-      .addOption(AS_JSON)
+      .addOption(asJson('{ out, bytes, without }'))
       .lazyAction(() =>
         (require('./jar/build') as typeof import('./jar/build')).buildJar.bind(undefined, name),
       )

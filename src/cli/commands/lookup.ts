@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { AS_JSON, BROKERS, type Command, CONFIG, SUBJECT, once } from '../options';
+import { asJson, BROKERS, type Command, CONFIG, SUBJECT, once } from '../options';
 
 export function addLookupCommands(program: Command): void {
   program
@@ -8,14 +8,20 @@ export function addLookupCommands(program: Command): void {
     .requiredOption('--tag <tag>', 'a tag with a deterministic rule')
     .option('-t, --topic <topic>', 'search this topic, and print its matching records')
     .addOption(
-      new Option('--type <type>', "the value's type; default: that of the topic's fields, or string").choices(
-        ['string', 'number', 'boolean', 'bytes', 'json'],
-      ),
+      new Option(
+        '--type <type>',
+        "the value's type, with bytes in base64; default: string, and with --topic the types of its fields too",
+      ).choices(['string', 'number', 'boolean', 'bytes', 'json']),
     )
-    .option('--owner <id>', 'for a rule with an ownerTag')
-    .option('--tenant <id>', 'for a rule with a tenantTag', once)
+    .option('--owner <id>', 'the owner, for a rule with an ownerTag')
+    .option('--tenant <id>', 'the tenant, for a rule with a tenantTag', once)
     .addOption(new Option('--hex', 'print the ciphertexts as a bytes column holds them').conflicts('topic'))
-    .addOptions(SUBJECT, BROKERS, CONFIG, AS_JSON)
+    .addOptions(
+      SUBJECT,
+      BROKERS,
+      CONFIG,
+      asJson('{ tag, ciphertexts }, and with --topic also topic, searched, complete and records'),
+    )
     // Commander's own refusal of an argument would not say why.
     .allowExcessArguments()
     .hook('preAction', (command) => {

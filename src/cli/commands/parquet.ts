@@ -4,7 +4,12 @@ import { CONF_OPTIONS } from './parquet/conf';
 const run = (): typeof import('./parquet/run') => require('./parquet/run') as typeof import('./parquet/run');
 
 export function addParquetCommands(program: Command): void {
-  const parquet = program.command('parquet').description('encrypt, decrypt, print and rotate Parquet files');
+  const parquet = program
+    .command('parquet')
+    .summary('encrypt, decrypt, print and rotate Parquet files')
+    .description(
+      'Encrypt, decrypt, print and rotate Parquet files. The configuration is read only for a key that parquet.encryption.key.list lacks.',
+    );
   parquet.examples(
     'tagseal parquet encrypt plain.parquet safe.parquet --properties lake.properties',
     'tagseal parquet cat safe.parquet --properties lake.properties',
@@ -26,7 +31,9 @@ export function addParquetCommands(program: Command): void {
 
   parquet
     .command('cat <file>')
-    .description("print an encrypted file's rows as JSON Lines")
+    .description(
+      "print an encrypted file's rows as JSON Lines, with bytes in base64, once their pages are checked",
+    )
     .addOptions(...CONF_OPTIONS)
     .option('--columns <a,b.c>', 'only these columns, which needs only their keys', repeated)
     .addOption(ALWAYS_JSON)

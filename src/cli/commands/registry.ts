@@ -16,7 +16,10 @@ export function addRegistryCommands(program: Command): void {
     .command('serve')
     .description('serve the embedded registry on 127.0.0.1 until Ctrl-C, and print its URL')
     .option('-p, --port <port>', '0 takes a free one', portNumber, USUAL_PORT)
-    .option('--dir <folder>', 'where the schemas are kept; default: registry.dir of the configuration')
+    .option(
+      '--dir <folder>',
+      'where the schemas are kept, which programs may also use directly; default: registry.dir of the configuration',
+    )
     .addOptions(CONFIG, AS_JSON)
     .lazyAction(() => (require('./registry/serve') as typeof import('./registry/serve')).serve)
     .examples('tagseal registry serve', 'tagseal registry serve --dir .tagseal/registry --port 18081');

@@ -1,6 +1,6 @@
 import type { TagSeal } from '../../index';
 import type { SchemaDefinition } from '../../registry/registry';
-import { AS_JSON, type Command, type CommonOptions, CONFIG } from '../options';
+import { AS_JSON, asJson, type Command, type CommonOptions, CONFIG } from '../options';
 import { note, print, report } from '../output';
 import { readSchemaFile, SCHEMA_FILE_OPTIONS, type SchemaFileOptions } from '../schema-file';
 import { using } from '../session';
@@ -26,14 +26,20 @@ export function addSchemaCommands(program: Command): void {
     );
   schema
     .command('wire <file>')
-    .description('print the schema in which each tagged field can hold ciphertext; needs no server')
-    .addOptions(...SCHEMA_FILE_OPTIONS, CONFIG, AS_JSON)
+    .description(
+      'print the schema in which each tagged field can hold ciphertext; needs a registry only for references',
+    )
+    .addOptions(
+      ...SCHEMA_FILE_OPTIONS,
+      CONFIG,
+      asJson("the body for the registry's POST /subjects/…/versions"),
+    )
     .option('--subject <subject>', "the subject it is meant for, so that its topic's settings apply")
     .action(wire)
     .examples(WIRE_EXAMPLE, 'tagseal schema wire order.proto --json > request-body.json');
   schema
     .command('list')
-    .description("list the registry's subjects, each with its latest version")
+    .description("list the registry's subjects, each with its latest version's number, id and type")
     .addOptions(CONFIG, AS_JSON)
     .lazyAction(() => (require('./schema/list') as typeof import('./schema/list')).list)
     .examples('tagseal schema list', 'tagseal schema list --json');

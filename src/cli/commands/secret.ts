@@ -85,7 +85,7 @@ export function addSecretCommands(program: Command): void {
     .command('encrypt')
     .description('read a secret from stdin or a hidden prompt, and print its token')
     .requiredOption('--kek <name>', 'the KEK, from the setting keks')
-    .option('--keep-newline', 'keep line ends at the end of the input')
+    .option('--keep-newline', 'keep line ends at the end of the input, which are otherwise dropped')
     .addOption(CONFIG)
     // So that the refusal is ours, and never repeats the secret.
     .allowExcessArguments()

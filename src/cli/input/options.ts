@@ -32,8 +32,13 @@ export function offerDropping(
 export const INPUT_OPTIONS = [
   new Option('--format <format>', 'the input; default: detected').choices(['jsonl', 'json', 'csv']),
   new Option('--encoding <name>', 'for text that is neither UTF-8 nor UTF-16, such as windows-1252'),
-  new Option('--delimiter <character>', "CSV's separator; default: detected").argParser(separator),
+  new Option(
+    '--delimiter <character>',
+    "CSV's separator; default: detected among comma, semicolon, tab and |",
+  ).argParser(separator),
   new Option('--date-order <order>', 'how to read 03/04/2026').choices(['dmy', 'mdy']),
-  new Option('--decimal <mark>', "CSV's decimal mark").choices(['point', 'comma']),
+  new Option('--decimal <mark>', "CSV's decimal mark, which settles numbers such as 1,234 and 1.000").choices(
+    ['point', 'comma'],
+  ),
   DROP_UNDECLARED,
 ];
