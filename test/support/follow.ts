@@ -26,8 +26,8 @@ export function newProject() {
 
 /** Runs a script in the project, and compares each block's part of what it printed with the page. */
 async function runAndCompare(script, blocks, { cwd, env }) {
-  const PATH = [join(cwd, 'bin'), join(cwd, 'node_modules/.bin'), process.env.PATH].join(':');
-  const options = { cwd, env: { ...process.env, PATH, NODE_OPTIONS: NODE_ARGS.join(' '), ...env } };
+  const PATH = [join(cwd, 'bin'), join(cwd, 'node_modules/.bin'), env?.PATH ?? process.env.PATH].join(':');
+  const options = { cwd, env: { ...process.env, NODE_OPTIONS: NODE_ARGS.join(' '), ...env, PATH } };
   const printed = await new Promise((resolve, reject) => {
     execFile('bash', ['-e', '-o', 'pipefail', '-c', `exec 2>&1\n${script}`], options, (error, stdout) =>
       error ? reject(new Error(`A sample ended with ${error.code}:\n${stdout}`)) : resolve(stdout),

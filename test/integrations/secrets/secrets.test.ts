@@ -16,7 +16,7 @@ const refusal = (call) => call.then(() => undefined).catch((error) => error);
 describe('a token', () => {
   test('from the first release opens, and is the one in the docs', async () => {
     expect(await resolveSecrets(FROZEN, DEV)).toBe('correct horse');
-    expect(samplesOf('docs/guides/secrets.md', 'text')).toContain(`${FROZEN}\n`);
+    expect(samplesOf('docs/internals/formats.md', 'text')).toContain(`${FROZEN}\n`);
   });
 
   test('has the documented layout', async () => {

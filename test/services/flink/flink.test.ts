@@ -6,6 +6,7 @@ import { ddlOptionsSuite } from './ddl-options';
 import { docsSuite } from './docs';
 import { formatSuite } from './format';
 import { functionsSuite } from './functions';
+import { joinGuideSuite } from './join-guide';
 import { kafkaStoreSuite } from './kafka-store';
 import { keylessSuite } from './keyless';
 import { keysSuite } from './keys';
@@ -34,6 +35,7 @@ confluentVectorsSuite(
   /^(avro-header-guid|json-references|(avro|protobuf)-metadata-tags|protobuf-payload-siv)$/,
 );
 docsSuite();
+joinGuideSuite();
 
 describe('with a secure broker', () => {
   useSecureBroker();

@@ -1,4 +1,4 @@
-import { copyFileSync, readFileSync, symlinkSync } from 'node:fs';
+import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { TagSeal } from 'tagseal';
 import { avro } from 'tagseal/avro';
@@ -7,6 +7,7 @@ import { embeddedRegistry, serveRegistry } from 'tagseal/registry';
 import { postgresStore } from 'tagseal/stores/postgres';
 import { ORDER_SCHEMA } from '../../kafka/orders';
 import { NODE_ARGS, scratch } from '../../support/cli';
+import { newProject } from '../../support/follow';
 import { samplesOf } from '../../support/samples';
 import { startMoto } from '../support/moto';
 import { startPostgres } from '../support/postgres';
@@ -21,10 +22,9 @@ const cwd = scratch();
 let moto, postgres, server, env, inputs, event;
 
 beforeAll(async () => {
-  const workshop = scratch();
-  for (const name of ['examples', 'node_modules'])
-    symlinkSync(join(__dirname, '../../..', name), join(workshop, name));
-  const [command] = samplesOf('docs/reference/kafka-clients.md', 'sh services');
+  const workshop = newProject();
+  copyFileSync(join(__dirname, '../../../examples/lambda/handler.ts'), join(workshop, 'handler.ts'));
+  const [command] = samplesOf('docs/guides/bundling.md', 'sh services');
   await run('sh', ['-ec', `${command.trim()} --metafile=meta.json`], { cwd: workshop });
   copyFileSync(join(workshop, 'build/handler.js'), join(cwd, 'handler.js'));
   inputs = Object.keys(JSON.parse(readFileSync(join(workshop, 'meta.json'), 'utf8')).inputs);
