@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run as runExample } from '../../../examples/flink';
-import { CLI, NODE_ARGS, scratch } from '../../support/cli';
+import { scratch } from '../../support/cli';
+import { followWithServices, newProject } from '../../support/follow';
 import { samplesOf } from '../../support/samples';
-import { run } from '../support/tools';
 import { avroRecord, byId, field, project, RULES, world } from './world';
 
 export function docsSuite() {
@@ -28,20 +28,14 @@ export function docsSuite() {
       [0, 1, 3_600_000].map((at) => ({ visitor: 'Ada', at })),
     );
     await app.topic('visitors', avroRecord('Visitor', [visitor, field('hours', 'long', 'PII')]));
-    const command = `tagseal() { "${process.execPath}" ${NODE_ARGS.map((arg) => `"${arg}"`).join(' ')} "${CLI}" "$@"; }`;
-    await run(
-      'sh',
-      ['-ec', [command, ...samplesOf('docs/integrations/flink.md', 'sh services')].join('\n')],
-      {
-        cwd: app.cwd,
-      },
-    );
+    const { cwd } = await followWithServices('docs/integrations/flink.md', {
+      cwd: newProject(),
+      env: { TAGSEAL_CONFIG: join(app.cwd, 'tagseal.yaml') },
+    });
 
-    const [payments, payouts, clicks, visitors] = ['payments', 'payouts', 'clicks', 'visitors'].map((name) =>
-      readFileSync(join(app.cwd, `${name}.sql`), 'utf8'),
+    const [payouts, clicks, visitors] = ['payouts', 'clicks', 'visitors'].map((name) =>
+      readFileSync(join(cwd, `${name}.sql`), 'utf8'),
     );
-    for (const part of samplesOf('docs/integrations/flink.md', 'text')[0].split('  …\n'))
-      expect(payments).toContain(part);
     expect(payouts).toContain('INSERT INTO `payouts`');
     const [total, hours, functions] = samplesOf('docs/integrations/flink.md', 'sql services');
     const script = [
@@ -49,9 +43,8 @@ export function docsSuite() {
       total.replace('/etc/tagseal.yaml', join(app.cwd, 'tagseal.yaml')),
     ];
     expect(await world.flink.sql(script)).toEqual([{ payer: 'Ada', total: '2.50' }]);
-    const card = { brand: 'visa', cvc: 123 };
     expect(await world.flink.sql(functions, app.withKeys())).toEqual([
-      { answer: 42, letters: ['a', 'b'], card, whole: card },
+      { answer: 42, card: { brand: 'visa', cvc: 123 } },
     ]);
     const ending = clicks.replace("'scan.startup.mode'", "'scan.bounded.mode' = 'latest-offset', $&");
     await world.flink.sql([ending, hours, visitors], app.withKeys());

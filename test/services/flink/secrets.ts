@@ -2,6 +2,7 @@ import { connect, createServer } from 'node:net';
 import { delimiter } from 'node:path';
 import { encryptSecret } from 'tagseal/secrets';
 import { loopbackCertificate } from '../../support/kms/certificate';
+import { samplesOf } from '../../support/samples';
 import { startPostgres } from '../support/postgres';
 import { mavenClasspath } from '../support/tools';
 import { append, PASSWORD, secure, ssl, withPassword } from './secure-broker';
@@ -13,6 +14,7 @@ const JDBC = [
   'org.apache.flink:flink-connector-jdbc-postgres:4.1.0-2.2',
   'org.postgresql:postgresql:42.7.15',
 ];
+const [KAFKA_OPTION, JDBC_OPTIONS] = samplesOf('docs/integrations/flink.md', 'sql');
 const tokenOf = (secret) => encryptSecret(secret, 'main', { keks: { main: LOCAL_KEK } });
 let restPort;
 
@@ -48,8 +50,6 @@ export function secretsSuite() {
 function kafkaTests() {
   let app, ddl, settings;
   const QUERY = 'SELECT text FROM guarded_open';
-  const withLogin = (options) =>
-    ddl.replace(/KafkaLoginModule required [^;]*/, `KafkaLoginModule required ${options}`);
 
   beforeAll(async () => {
     const kafka = withPassword('scram-sha-512', await tokenOf(PASSWORD));
@@ -78,11 +78,13 @@ function kafkaTests() {
 
   test('a token logs in by PLAIN and stays a token in the job, where a password would be found', async () => {
     const token = await tokenOf(PASSWORD);
+    const login = KAFKA_OPTION.trim()
+      .replace('/etc/tagseal.yaml', settings['tagseal.config'])
+      .replace('orders', 'ann');
     const table = (password) =>
-      withLogin(`config="${settings['tagseal.config']}" username="ann" password="${password}"`).replace(
-        'SCRAM-SHA-512',
-        'PLAIN',
-      );
+      ddl
+        .replace(/'properties\.sasl\.jaas\.config' = '[^']*'/, login.replace('TOKEN', password))
+        .replace('SCRAM-SHA-512', 'PLAIN');
     const [closed, control] = [
       await tapped([table(token), QUERY], settings),
       await tapped([table(PASSWORD), QUERY], settings),
@@ -101,19 +103,16 @@ function jdbcTests() {
     const jars = (await mavenClasspath('flink-jdbc', JDBC)).split(delimiter);
     postgres = await startPostgres({ settings: { fsync: 'off' } });
     await postgres.query(
-      `CREATE ROLE flink LOGIN PASSWORD '${SECRET}'; CREATE TABLE notes (id int); GRANT ALL ON notes TO flink`,
+      `CREATE ROLE billing LOGIN PASSWORD '${SECRET}'; CREATE TABLE notes (id int); GRANT ALL ON notes TO billing`,
     );
     const config = (await project()).withKeys()['tagseal.config'];
+    const options = JDBC_OPTIONS.replace('db/orders', `127.0.0.1:${postgres.port}/postgres`).replace(
+      '/etc/tagseal.yaml',
+      `${config}&connectTimeout=10`,
+    );
     const script = (password, ...statements) => [
       ...jars.map((jar) => `ADD JAR '${jar}'`),
-      `CREATE TABLE notes (id INT) WITH (
-        'connector' = 'jdbc',
-        'driver' = 'io.tagseal.flink.JdbcDriver',
-        'url' = 'jdbc:postgresql://127.0.0.1:${postgres.port}/postgres?tagseal.config=${config}&connectTimeout=10',
-        'table-name' = 'notes',
-        'username' = 'flink',
-        'password' = '${password}'
-      )`,
+      `CREATE TABLE notes (id INT) WITH ('table-name' = 'notes', ${options.replace('TOKEN', password)})`,
       ...statements,
       'SELECT id FROM notes',
     ];
