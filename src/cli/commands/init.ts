@@ -10,7 +10,7 @@ import { note, report } from '../output';
 const SECRET_REFERENCE = '${file:.tagseal/secret}';
 
 const TEMPLATE = `# A local set-up that needs no server. For production, name your own registry, key store and KMS.
-strict: true # a slip, such as a member that an Avro record lacks, is an error and not a warning
+strict: true # a likely mistake, such as a field that the Avro schema lacks, is an error and not a warning
 
 registry:
   dir: .tagseal/registry # or url: http://localhost:8081

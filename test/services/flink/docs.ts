@@ -86,7 +86,7 @@ export function docsSuite() {
         ...[old, fresh, later],
         `CREATE VIEW customers AS SELECT * FROM \`${customers}\``,
         'CREATE VIEW orders AS SELECT * FROM later',
-        ...samplesOf('docs/guides/flink-join.md', 'sql services'),
+        samplesOf('docs/guides/flink-join.md', 'sql services')[0].replace('INSERT INTO joined', ''),
       ]);
     expect(await joinWith('old')).toEqual([]);
     const names = byId(await joinWith('new')).map(({ person }) => app.seal.openValue(person));

@@ -9,7 +9,7 @@ export function joinGuideSuite() {
     // Other suites on this broker have topics of the guide's names.
     const edit = (text) =>
       text
-        .replace(/\b(customers|orders|joined)\b/g, 'guide_$1')
+        .replace(/\b(customers|orders|joined)\b(?!\.avsc)/g, 'guide_$1')
         .replace('localhost:9092', world.broker.brokers[0])
         .replace('http://127.0.0.1:8085', world.registry.url);
     const cwd = newProject();

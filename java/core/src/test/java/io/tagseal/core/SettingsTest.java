@@ -23,7 +23,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
 class SettingsTest {
-  /** From docs/guides/secrets.md. */
+  /** From docs/internals/formats.md. */
   private static final String TOKEN = "tagseal-secret.v1.dev.Ex0MZAgg2dqi7HBqdWX8wZn5FqjyGxCT1xmLDQrQR8FYh4Khak4kFq4PWMjg"
       + "_p3yBIW9UXS-3iWvFj7W.fcU37kL_7CrOUE39Y1x6h_c-9KADVjOo1hDtKn91ebP1cxUGbkGZlao";
   private static final String DEV = "keks: { dev: { uri: 'local-kms://dev', secret: example } }\n";

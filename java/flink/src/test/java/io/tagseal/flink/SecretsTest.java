@@ -29,7 +29,7 @@ import org.junit.jupiter.api.io.TempDir;
 
 /** Logins that succeed are in the service tests, which have a broker and a database. */
 class SecretsTest {
-  /** The example in docs/guides/secrets.md, which Node made. */
+  /** The example in docs/internals/formats.md, which Node made. */
   private static final String TOKEN = "tagseal-secret.v1.dev."
       + "Ex0MZAgg2dqi7HBqdWX8wZn5FqjyGxCT1xmLDQrQR8FYh4Khak4kFq4PWMjg_p3yBIW9UXS-3iWvFj7W."
       + "fcU37kL_7CrOUE39Y1x6h_c-9KADVjOo1hDtKn91ebP1cxUGbkGZlao";

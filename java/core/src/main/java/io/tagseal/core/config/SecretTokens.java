@@ -15,7 +15,7 @@ import java.util.Map;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** Opens the tokens that docs/guides/secrets.md describes. */
+/** Opens the tokens that docs/internals/formats.md describes. */
 final class SecretTokens {
   private static final String PREFIX = "tagseal-secret.";
   private static final Map<String, String> CONTEXT = Map.of("tagseal:purpose", "secret");
