@@ -7,17 +7,34 @@ import { type KafkaMskIam, type KafkaOAuth, sasl } from './sasl-settings';
 
 /** How Tagseal's own clients, those of the key store and the commands, reach a cluster. */
 export interface KafkaConnection {
-  /** `host:port`, as a list or separated by commas. */
+  /** The brokers as `host:port`, in a list or separated by commas. */
   brokers: string | readonly string[];
-  /** Default: `tagseal`. */
+  /** The client id that the brokers see. Default: `tagseal`. */
   clientId?: string;
+  /** True for TLS, or the settings for a private CA or a client certificate. Default: no TLS. */
   ssl?: boolean | TlsSettings;
+  /** How to log in: with a password, OAuth, or IAM on Amazon MSK. Default: no login. */
   sasl?:
-    | { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string }
-    | { mechanism: 'oauthbearer'; oauthBearerProvider: () => Promise<{ value: string }> }
+    | {
+        /** A SASL mechanism that takes a password. */
+        mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512';
+        /** The name to log in with. */
+        username: string;
+        /** The user's password. */
+        password: string;
+      }
+    | {
+        /** OAuth, with tokens from your own function. */
+        mechanism: 'oauthbearer';
+        /** Returns a token for each login. */
+        oauthBearerProvider: () => Promise<{
+          /** The token. */
+          value: string;
+        }>;
+      }
     | KafkaOAuth
     | KafkaMskIam;
-  /** Default: 10 seconds. */
+  /** How long a connection may take to open. Default: 10 seconds. */
   connectionTimeout?: Duration;
 }
 

@@ -7,27 +7,35 @@ import { credentialSource } from '../util/connection-settings';
 
 /** OAuth client credentials. The token is renewed before it expires. */
 export interface KafkaOAuth {
+  /** OAuth, with tokens that Tagseal fetches from `tokenUrl`. */
   mechanism: 'oauthbearer';
+  /** The URL of the OAuth token endpoint. */
   tokenUrl: string;
+  /** The OAuth client's id. */
   clientId: string;
+  /** The OAuth client's secret. */
   clientSecret: string;
+  /** The scope to ask for. Default: none. */
   scope?: string;
   /** The URL of a proxy through which to reach `tokenUrl`. */
   proxy?: string;
   /** SASL extensions, which go to the broker with the token. */
   extensions?: Readonly<Record<string, string>>;
-  /** The two extensions that Confluent Cloud wants. */
+  /** For Confluent Cloud: the cluster's id. */
   logicalCluster?: string;
+  /** For Confluent Cloud: the identity pool's id. */
   identityPoolId?: string;
 }
 
 /** IAM on Amazon MSK. It needs `ssl`, and the package `aws-msk-iam-sasl-signer-js`. */
 export interface KafkaMskIam {
+  /** IAM on Amazon MSK. */
   mechanism: 'aws-msk-iam';
-  /** Default: the one in the brokers' names, or else `AWS_REGION`. */
+  /** The cluster's AWS region. Default: the one in the brokers' names, or else `AWS_REGION`. */
   region?: string;
   /** Fixed keys, or one of the SDK's credential providers. Default: the SDK's chain. */
   credentials?: AwsCredentials | (() => Promise<AwsCredentials>);
+  /** In place of `credentials`: a profile in the shared AWS files, which may assume a role. */
   profile?: string;
 }
 

@@ -22,15 +22,25 @@ import {
 } from './driver-kit';
 import { Shared } from './shared';
 
+/** The settings of `alibabaKms`, and of `kms.alibaba` in a configuration. */
 export interface AlibabaKmsSettings {
-  /** For a URI that names no region. */
+  /** The region, for a URI that names none. */
   region?: string;
   /** A dedicated gateway or a VPC address. Default: the region's shared gateway. */
   endpoint?: string;
   /** A dedicated gateway's CA: PEM text, or a file's path. */
   ca?: string | Uint8Array;
   /** An access key, or a `Credential` of `@alicloud/credentials`. Default: that package's chain. */
-  credentials?: { accessKeyId: string; accessKeySecret: string; securityToken?: string } | object;
+  credentials?:
+    | {
+        /** The access key's id. */
+        accessKeyId: string;
+        /** The access key's secret. */
+        accessKeySecret: string;
+        /** The STS token of a temporary key. */
+        securityToken?: string;
+      }
+    | object;
   /** An OpenAPI client of your own, in place of the other settings. */
   client?: object;
 }
@@ -166,7 +176,15 @@ function alibabaKey(uri: string, settings: Settings, clients: Shared<Client>): K
   };
 }
 
-/** Serves `alibaba-kms://REGION/KEY_ID`, also spelt `alicloud-kms://`. Needs `@alicloud/openapi-core`. */
+/**
+ * Returns the Alibaba Cloud KMS driver, for the option `kms`. It serves the KEKs
+ * `alibaba-kms://REGION/KEY_ID`, also spelt `alicloud-kms://`, and needs the package
+ * `@alicloud/openapi-core`.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const kms = [alibabaKms({ endpoint: 'kms-vpc.cn-hangzhou.aliyuncs.com' })];
+ */
 export function alibabaKms(settings: AlibabaKmsSettings = {}): KmsDriver {
   const settingsOf = layered(shape, settings, 'alibaba', ['credentials', 'client']);
   const clients = new Shared<Client>();

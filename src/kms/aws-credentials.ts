@@ -4,9 +4,13 @@ import { section } from '../util/check-settings';
 import { isRecordLike } from '../util/objects';
 import { credentialText } from './driver-kit';
 
+/** A fixed AWS access key. */
 export interface AwsCredentials {
+  /** The access key's id. */
   accessKeyId: string;
+  /** The access key's secret. */
   secretAccessKey: string;
+  /** The session token of a temporary key. */
   sessionToken?: string;
 }
 

@@ -13,14 +13,19 @@ import { Shared } from './shared';
 
 export type { AwsCredentials };
 
+/** The settings of `awsKms`, and of `kms.aws` in a configuration. */
 export interface AwsKmsSettings {
-  /** For a key that is not named by its ARN. Default: the SDK's. */
+  /** The region, for a key that is not named by its ARN. Default: the SDK's. */
   region?: string;
+  /** A VPC or FIPS endpoint. Default: the region's. */
   endpoint?: string;
   /** Fixed keys, or one of the SDK's credential providers. Default: the SDK's chain. */
   credentials?: AwsCredentials | (() => Promise<AwsCredentials>);
+  /** In place of `credentials`: a profile in the shared AWS files, which may assume a role. */
   profile?: string;
-  /** A `KMSClient` of your own, in place of the other settings. */
+  /**
+   * A `KMSClient` of your own, in place of the other settings. Tagseal never closes it. Turn its retries off.
+   */
   client?: object;
 }
 
@@ -87,7 +92,14 @@ function awsKey(KeyId: string, settings: z.output<typeof shape>, clients: Shared
   };
 }
 
-/** Serves `aws-kms://<key ARN, alias ARN, key id or alias/name>`. Needs `@aws-sdk/client-kms`. */
+/**
+ * Returns the AWS KMS driver, for the option `kms`. It serves the KEKs `aws-kms://` followed by a key's ARN,
+ * an alias ARN, a key id or `alias/name`, and needs the package `@aws-sdk/client-kms`.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const kms = [awsKms({ region: 'eu-west-1' })];
+ */
 export function awsKms(settings: AwsKmsSettings = {}): KmsDriver {
   const settingsOf = layered(shape, settings, 'aws', ['credentials', 'profile', 'client']);
   const clients = new Shared<Sdk.KMSClient>((client) => client.destroy());

@@ -17,11 +17,23 @@ import type { KmsDriver, KmsKey } from './driver';
 import { answered, badUri, KmsError, layered, parseAddress } from './driver-kit';
 import { type Share, Shared } from './shared';
 
+/** The settings of `azureKms`, and of `kms.azure` in a configuration. */
 export interface AzureKmsSettings {
   /** Call this address in place of the vault in the URI. */
   endpoint?: string;
   /** A service principal, or a `TokenCredential`. Default: `DefaultAzureCredential`. */
-  credentials?: { tenantId: string; clientId: string; clientSecret: string; authorityHost?: string } | object;
+  credentials?:
+    | {
+        /** The id of the Microsoft Entra tenant. */
+        tenantId: string;
+        /** The service principal's application id. */
+        clientId: string;
+        /** The service principal's secret. */
+        clientSecret: string;
+        /** The login host, for a national cloud. Default: the SDK's. */
+        authorityHost?: string;
+      }
+    | object;
   /** The CA to trust: PEM text, or a file's path. */
   ca?: string | Uint8Array;
   /** A `KeyClient` of your own for the key's vault, in place of the other settings. */
@@ -82,7 +94,15 @@ function azureKey(keyId: string, clientFor: (vault: URL) => Share<Sdk.KeyClient>
   };
 }
 
-/** Serves `azure-kms://https://VAULT.vault.azure.net/keys/NAME`. Needs `@azure/keyvault-keys` and `@azure/identity`. */
+/**
+ * Returns the Azure Key Vault driver, for the option `kms`. It serves the KEKs
+ * `azure-kms://https://VAULT.vault.azure.net/keys/NAME`, and needs the packages `@azure/keyvault-keys` and
+ * `@azure/identity`.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const kms = [azureKms()];
+ */
 export function azureKms(settings: AzureKmsSettings = {}): KmsDriver {
   const { endpoint, ca } = Object(settings) as AzureKmsSettings;
   return {

@@ -8,15 +8,17 @@ import { badUri, KmsError, layered } from './driver-kit';
 import { classify, connection, DAMAGED_REQUEST, intact, ONE_ATTEMPT, shape } from './gcp-access';
 import { Shared } from './shared';
 
+/** The settings of `gcpKms`, and of `kms.gcp` in a configuration. */
 export interface GcpKmsSettings {
+  /** A regional or private endpoint. Default: the SDK's. */
   endpoint?: string;
   /** A service account's key file, parsed or as JSON text. Default: Application Default Credentials. */
   credentials?: object | string;
-  /** The path of such a file. */
+  /** In place of `credentials`: the path of a service account's key file. */
   keyFilename?: string;
-  /** Default: the key's project. */
+  /** The Google Cloud project. Default: the key's. */
   projectId?: string;
-  /** Default: `grpc`, and `rest` for an `http://` endpoint. */
+  /** How to call the service. Default: `'grpc'`, or `'rest'` for an `http://` endpoint. */
   transport?: 'grpc' | 'rest';
   /** A `KeyManagementServiceClient` of your own, in place of the other settings. */
   client?: object;
@@ -56,7 +58,14 @@ function gcpKey(name: string, settings: z.output<typeof shape>, connections: Sha
   };
 }
 
-/** Serves `gcp-kms://projects/P/locations/L/keyRings/R/cryptoKeys/K`. Needs `@google-cloud/kms`. */
+/**
+ * Returns the Google Cloud KMS driver, for the option `kms`. It serves the KEKs
+ * `gcp-kms://projects/P/locations/L/keyRings/R/cryptoKeys/K`, and needs the package `@google-cloud/kms`.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const kms = [gcpKms({ keyFilename: 'service-account.json' })];
+ */
 export function gcpKms(settings: GcpKmsSettings = {}): KmsDriver {
   const settingsOf = layered(shape, settings, 'gcp', ['credentials', 'keyFilename', 'client']);
   const connections = new Shared<Connection>(({ disconnect }) => disconnect());

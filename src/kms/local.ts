@@ -6,8 +6,12 @@ import { section } from '../util/check-settings';
 import type { KmsDriver, KmsKey } from './driver';
 import { classifier, codes, KmsError, layered, text } from './driver-kit';
 
+/** The settings of `localKms`, and of `kms.local` in a configuration. */
 export interface LocalKmsSettings {
-  /** Long and random: it is not stretched as a password would be. Default: the variable `LOCAL_SECRET`. */
+  /**
+   * The secret that the KEK is derived from. Make it long and random, since it is not stretched as a password
+   * would be. Default: the variable `LOCAL_SECRET`.
+   */
   secret?: string;
 }
 
@@ -27,7 +31,15 @@ function localKey(secret: string): KmsKey {
   };
 }
 
-/** Serves `local-kms://<any name>`: a KEK derived from a secret, for development and tests. */
+/**
+ * Returns the driver for the KEKs `local-kms://<any name>`, for development and tests. It is built in, so
+ * pass it only to give it a secret. Two KEKs with one secret are the same key, and access to them cannot be
+ * revoked.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const kms = [localKms({ secret: process.env.DEV_SECRET })];
+ */
 export function localKms(settings: LocalKmsSettings = {}): KmsDriver {
   const settingsOf = layered(shape, settings, 'local');
   return {

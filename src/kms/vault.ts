@@ -24,36 +24,61 @@ import { appRoleLogin, kubernetesLogin, tokenIn, VaultSession } from './vault-lo
 import { isBadToken, refusalOf } from './vault-refusal';
 import type { TokenUser } from './vault-renewal';
 
+/**
+ * The settings of `vaultKms`, and of `kms.vault` in a configuration. Give at most one of `token`,
+ * `tokenFile`, `appRole`, `kubernetes` and `client`.
+ */
 export interface VaultKmsSettings {
   /** Call this address in place of the one in the URI. */
   endpoint?: string;
   /**
-   * Text, which is renewed until `close()` if Vault allows that, or a function, which is asked at each call.
-   * Default: the variable `VAULT_TOKEN`.
+   * The Vault token. One given as text is renewed until `close()`, if Vault allows that. A function is asked
+   * at each call. Default: the variable `VAULT_TOKEN`.
    */
   token?: string | (() => string | Promise<string>);
   /** A file that holds the token, such as Vault Agent's sink. It is read at each call. */
   tokenFile?: string;
-  /** Default: the variables `VAULT_APPROLE_ROLE_ID` and `VAULT_APPROLE_SECRET_ID`, and the mount `approle`. */
-  appRole?: { roleId: string; secretId?: string; mount?: string };
   /**
-   * Logs in as the pod's service account. Defaults: the mount `kubernetes`, and the `tokenFile`
-   * `/var/run/secrets/kubernetes.io/serviceaccount/token`, which is read at each login.
+   * Logs in with AppRole. Default: the variables `VAULT_APPROLE_ROLE_ID` and `VAULT_APPROLE_SECRET_ID`, if
+   * set.
    */
-  kubernetes?: { role: string; mount?: string; tokenFile?: string };
-  /** Default: the variable `VAULT_NAMESPACE`. */
+  appRole?: {
+    /** The role's id. */
+    roleId: string;
+    /** The secret id, if the role needs one. */
+    secretId?: string;
+    /** Where the auth method is mounted. Default: `approle`. */
+    mount?: string;
+  };
+  /** Logs in as the pod's service account. */
+  kubernetes?: {
+    /** The Vault role to log in as. */
+    role: string;
+    /** Where the auth method is mounted. Default: `kubernetes`. */
+    mount?: string;
+    /**
+     * The service account's token, which is read at each login. Default:
+     * `/var/run/secrets/kubernetes.io/serviceaccount/token`.
+     */
+    tokenFile?: string;
+  };
+  /** The Vault namespace. Default: the variable `VAULT_NAMESPACE`. */
   namespace?: string;
   /** The CA to trust: PEM text, or a file's path. Default: the variable `VAULT_CACERT`. */
   ca?: string | Uint8Array;
-  /** A client certificate and its key, for a listener that requires one. */
+  /** A client certificate, for a listener that requires one: PEM text, or a file's path. */
   cert?: string | Uint8Array;
+  /** The client certificate's private key: PEM text, or a file's path. */
   key?: string | Uint8Array;
   /** An HTTP proxy's URL, such as `http://user:password@proxy:3128`. Default: none, whatever `HTTPS_PROXY` says. */
   proxy?: string;
   /** Further headers for every request, such as a gateway's key. */
   headers?: Record<string, string>;
   /** A client of your own with node-vault's `write`, in place of the other settings. */
-  client?: { write(path: string, data: object): Promise<unknown> };
+  client?: {
+    /** Posts `data` to a Vault path, and returns the parsed reply. */
+    write(path: string, data: object): Promise<unknown>;
+  };
 }
 
 const IDENTITY = ['token', 'tokenFile', 'appRole', 'kubernetes', 'client'] as const;
@@ -199,7 +224,14 @@ function keyInSession(
   };
 }
 
-/** Serves `hcvault://https://HOST:8200/MOUNT/keys/NAME`, a key in Vault's transit engine. */
+/**
+ * Returns the driver for the transit engine of HashiCorp Vault or OpenBao, for the option `kms`. It serves
+ * the KEKs `hcvault://https://HOST:8200/MOUNT/keys/NAME`, and needs no other package.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const kms = [vaultKms({ kubernetes: { role: 'orders' } })];
+ */
 export function vaultKms(settings: VaultKmsSettings = {}): KmsDriver {
   const { ca, proxy } = Object(settings) as VaultKmsSettings;
   return {

@@ -12,10 +12,15 @@ export const COMPATIBILITY_LEVELS = [
 
 /** The settings of one subject, or of the whole registry. */
 export interface SubjectConfig {
+  /** The compatibility level, such as `BACKWARD`, `FULL_TRANSITIVE` or `NONE`. */
   compatibility?: string;
+  /** Metadata for each new version. The version's own overrides it. */
   defaultMetadata?: SchemaMetadata;
+  /** Metadata for each new version, which overrides the version's own. */
   overrideMetadata?: SchemaMetadata;
+  /** Rules for each new version. The version's own rules of the same name replace them. */
   defaultRuleSet?: RuleSet;
+  /** Rules for each new version, which replace the version's own of the same name. */
   overrideRuleSet?: RuleSet;
 }
 

@@ -11,6 +11,7 @@ import type { KeyStore } from './key-store';
 import { memoryStore } from './memory';
 import { toStorable, unavailable } from './stored-key';
 
+/** The settings of `fileStore`. */
 export interface FileStoreSettings {
   /** A folder on a local disk. The first write makes it. */
   dir: string;
@@ -18,7 +19,14 @@ export interface FileStoreSettings {
 
 const settingsSchema = section({ dir: z.string().min(1) });
 
-/** Keeps each key as `<dir>/<id>.json`. Any number of processes on one machine may share the folder. */
+/**
+ * Returns a key store that keeps each key as `<dir>/<id>.json`. Any number of processes on one machine may
+ * share the folder. Back it up: data whose key is lost can never be read again.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const keyStore = fileStore({ dir: '.tagseal/keys' });
+ */
 export function fileStore(settings: FileStoreSettings): KeyStore {
   const { dir } = checkSettings(settingsSchema, settings, 'keyStore');
   refuseUrl(dir, 'keyStore.dir');

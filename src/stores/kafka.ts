@@ -13,25 +13,29 @@ import { Writer } from './kafka/writer';
 import type { KeyStore } from './key-store';
 import { isKeyId, toStorable, unavailable } from './stored-key';
 
+/** The settings of `kafkaStore`. */
 export interface KafkaStoreSettings extends KafkaConnection {
-  /** Default: `tagseal-keys`. Only `keys.ensure` and `keys.import` create it. */
+  /**
+   * The topic that holds the keys. Only `keys.ensure` and `keys.import` create it. Default: `tagseal-keys`.
+   */
   topic?: string;
   /**
-   * For a topic that `keys.ensure` creates; -1 leaves it to the cluster. Default: 3, or the number of brokers if
-   * there are fewer.
+   * The replicas of a topic that `keys.ensure` creates. With -1 the cluster chooses. Default: 3, or the
+   * number of brokers if there are fewer.
    */
   replicationFactor?: number;
   /**
-   * Laid over the settings of a topic that `keys.ensure` creates, as in `{ 'max.compaction.lag.ms': '7d' }`. Null
-   * leaves a setting out. One that could lose keys, or hold up an erasure for over 30 days, is `CONFIG_INVALID`.
+   * Overrides for the settings of a topic that `keys.ensure` creates, such as
+   * `{ 'max.compaction.lag.ms': '7d' }`. Null leaves a setting out. One that could lose keys, or delay an
+   * erasure for over 30 days, is `CONFIG_INVALID`.
    */
   topicConfig?: KafkaTopicConfig;
   /**
-   * Your word on the topic's settings, for a cluster that will not show them. It is checked as the cluster's
-   * would be, and must have `cleanup.policy`, `unclean.leader.election.enable` and `min.insync.replicas`.
+   * The topic's settings, for a cluster that will not show them. It must have `cleanup.policy`,
+   * `unclean.leader.election.enable` and `min.insync.replicas`. If what you state is wrong, keys can be lost.
    */
   assumeTopicConfig?: KafkaTopicConfig;
-  /** For each request, with its retries. Default: 10 seconds. */
+  /** The deadline of each request, with its retries. Default: 10 seconds. */
   timeout?: Duration;
 }
 
@@ -57,7 +61,14 @@ const settingsSchema = section({
   timeout: duration.pipe(z.number().min(1).max(LONGEST_TIMER_MS)).default(10_000),
 }).superRefine(checkConnection);
 
-/** Keeps keys in a compacted topic. Every process holds all of them, so millions of owners need PostgreSQL. */
+/**
+ * Returns a key store that keeps the keys in a compacted Kafka topic. It connects on first use. Every process
+ * holds all the keys in memory, so for millions of owners use `postgresStore`.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const keyStore = kafkaStore({ brokers: 'kafka-1:9093,kafka-2:9093', ssl: true });
+ */
 export function kafkaStore(settings: KafkaStoreSettings): KeyStore {
   const checked = checkSettings(settingsSchema, settings, 'keyStore');
   const { topic: name, replicationFactor, topicConfig, assumeTopicConfig, timeout, ...connection } = checked;

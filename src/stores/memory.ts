@@ -8,7 +8,13 @@ interface Entry extends Slot {
   key: StoredKey;
 }
 
-/** Keeps keys for the life of the process, so whatever they seal is lost with it. For tests and demos. */
+/**
+ * Returns a key store for tests and demos. Its keys last only as long as the process, and whatever they
+ * sealed is lost with them.
+ *
+ * @example
+ * const keyStore = memoryStore();
+ */
 export function memoryStore(settings: Record<string, never> = {}): KeyStore {
   checkSettings(section({}), settings, 'keyStore');
   const index = new KeyIndex<Entry>();

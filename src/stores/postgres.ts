@@ -51,7 +51,15 @@ function fromCursor(cursor: string): sql.Position {
   return { domain: match[1]!, owner: match[2]!, version: Number(match[3]) };
 }
 
-/** Keeps each key as a row. It suits any number of processes, and a key for each of millions of owners. */
+/**
+ * Returns a key store that keeps each key as a row in PostgreSQL. It suits any number of processes, and
+ * millions of owners. It needs the package `pg`, and connects on first use. `keys.ensure` or the first write
+ * creates the table.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const keyStore = postgresStore({ url: 'postgres://orders@db.internal/keys?sslmode=verify-full' });
+ */
 export function postgresStore(settings: PostgresStoreSettings): KeyStore {
   const table = new KeyTable(checkSettings(postgresSettings, settings, 'keyStore'));
 

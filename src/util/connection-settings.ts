@@ -2,13 +2,19 @@
 import { z } from 'zod';
 import { oneOrMore, section } from './check-settings';
 
-/** Certificates and keys are PEM text. */
+/** TLS settings. Certificates and keys are PEM text, or with `fromConfig` also paths. */
 export interface TlsSettings {
+  /** The certificate authorities to trust. Default: Node's. */
   ca?: string | readonly string[];
+  /** A client certificate, for mutual TLS. */
   cert?: string;
+  /** The client certificate's private key. */
   key?: string;
+  /** The passphrase of `key`, if it is encrypted. */
   passphrase?: string;
+  /** The name that the server's certificate must have. Default: the host's. */
   servername?: string;
+  /** False accepts any certificate, which lets others pose as the server. Default: true. */
   rejectUnauthorized?: boolean;
 }
 

@@ -13,37 +13,56 @@ import {
 } from '../../net/settings';
 import { duration, type Duration, oneOrMore, section } from '../../util/check-settings';
 
-/** One of: `username` and `password`; `token`; `tokenUrl`, `clientId` and `clientSecret`. */
+/**
+ * How to log in to a registry. Give `username` and `password`, or `token`, or `tokenUrl`, `clientId` and
+ * `clientSecret`.
+ */
 export interface RegistryAuth {
+  /** The user for basic authentication, or an API key. */
   username?: string;
+  /** The password for basic authentication, or the API key's secret. */
   password?: string;
   /**
    * A bearer token, or a function that gives one. The function is called for each request, and once more after a 401,
    * so it should keep a token that is costly to get. If it throws, the call fails with `AUTH_FAILED`.
    */
   token?: string | (() => string | Promise<string>);
-  /** OAuth client credentials. */
+  /** The OAuth token endpoint. A token is renewed after 80% of its life, or when the registry refuses it. */
   tokenUrl?: string;
+  /** The OAuth client's id. */
   clientId?: string;
+  /** The OAuth client's secret. */
   clientSecret?: string;
+  /** The OAuth scope to ask for. Default: none. */
   scope?: string;
-  /** Confluent Cloud wants both of these beside a token. */
+  /** For Confluent Cloud with a token: the registry cluster's id. */
   logicalCluster?: string;
+  /** For Confluent Cloud with a token: the identity pool's id. */
   identityPoolId?: string;
 }
 
-/** Each is PEM, or the path of a PEM file. */
+/** TLS settings for a registry. A certificate or a key is PEM, or the path of a PEM file. */
 export interface RegistryTls {
+  /** The certificate authorities to trust, for a private CA. */
   ca?: string | Buffer | readonly (string | Buffer)[];
+  /** A client certificate, for mutual TLS. */
   cert?: string | Buffer;
+  /** The client certificate's private key. */
   key?: string | Buffer;
+  /** The passphrase of `key`, if it is encrypted. */
   passphrase?: string;
 }
 
+/** The settings of `schemaRegistry`, and of `registry` in a configuration. */
 export interface SchemaRegistrySettings {
-  /** Several are tried in turn. User info in a URL is basic authentication. */
+  /**
+   * The registry's URL, with any path prefix. Several are tried in turn, starting with the one that answered
+   * last. User info in a URL is used for basic authentication.
+   */
   url: string | readonly string[];
+  /** How to log in. Default: no login. */
   auth?: RegistryAuth;
+  /** A private CA, or a client certificate. Default: Node's authorities, and no certificate. */
   tls?: RegistryTls;
   /**
    * A proxy for the registry and its token endpoint, such as `http://user:password@proxy:3128`.
@@ -54,7 +73,7 @@ export interface SchemaRegistrySettings {
   headers?: Readonly<Record<string, string>>;
   /** The deadline of one call, retries included. Default: 10 seconds. */
   timeout?: Duration;
-  /** Default: 3. */
+  /** How often to try again after a network error, 408, 429 or a 5xx other than 501. Default: 3. */
   retries?: number;
 }
 

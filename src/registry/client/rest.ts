@@ -22,9 +22,36 @@ import { type RegistryReply, type RegistryRequest, RegistryTransport } from './t
 
 /** A client of the Schema Registry REST API. */
 export interface RestRegistry extends Registry {
-  schemaByGuid(guid: string, subject?: string): Promise<Omit<RegisteredSchema, 'id'> & { id?: number }>;
-  /** The version of a subject that has this content. */
+  /**
+   * Fetches the schema with this GUID. `subject` picks the context in which its references are looked up.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if there is none.
+   * @example
+   * const { schema } = await registry.schemaByGuid(guid);
+   */
+  schemaByGuid(
+    guid: string,
+    subject?: string,
+  ): Promise<
+    Omit<RegisteredSchema, 'id'> & {
+      /** The schema's id, if the registry gives one. */
+      id?: number;
+    }
+  >;
+  /**
+   * Finds the version of a subject that has this schema.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if there is none.
+   * @example
+   * const { id, version } = await registry.lookup('orders-value', { type: 'AVRO', schema });
+   */
   lookup(subject: string, definition: SchemaDefinition): Promise<SubjectVersion>;
+  /**
+   * Ends the client's connections. `seal.close()` calls it.
+   *
+   * @example
+   * await registry.close();
+   */
   close(): Promise<void>;
   /** @internal For other APIs at the same address. */
   readonly transport: RegistryTransport;
@@ -269,7 +296,15 @@ class RestClient implements RestRegistry, Withdrawing {
   }
 }
 
-/** Connects to Confluent's Schema Registry, or to any registry that speaks its API. */
+/**
+ * Returns a client for Confluent's Schema Registry, or any registry with the same REST API, for the option
+ * `registry`. It connects on first use.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const auth = { username: 'tagseal', password: process.env.REGISTRY_PASSWORD };
+ * const registry = schemaRegistry({ url: 'https://registry.example.com', auth });
+ */
 export function schemaRegistry(settings: SchemaRegistrySettings): RestRegistry {
   return new RestClient(settings);
 }

@@ -12,28 +12,73 @@ import type { Withdrawing } from '../withdrawal';
 import { Catalog, type Change, fingerprint, type Slot } from './catalog';
 import { DirectoryJournal, type Journal, MemoryJournal } from './journal';
 
+/** The settings of `embeddedRegistry`. */
 export interface EmbeddedRegistrySettings {
-  /** Where the schemas are kept. Default: in memory. */
+  /** The local folder that holds the schemas. Back it up with your keys. Default: they are kept in memory. */
   dir?: string;
 }
 
 /** `deleted` also finds what was soft-deleted. */
 export interface FindOptions {
+  /** Also find what was soft-deleted. Default: false. */
   deleted?: boolean;
 }
 
 /** A registry inside this process. It stores schemas as text, and neither parses nor compares them. */
 export interface EmbeddedRegistry extends Registry {
+  /**
+   * Returns the schema with this GUID.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if there is none.
+   * @example
+   * const { id } = await embedded.schemaByGuid(guid);
+   */
   schemaByGuid(guid: string): Promise<RegisteredSchema>;
+  /**
+   * Returns a subject's version numbers in ascending order, or none for an unknown subject.
+   *
+   * @example
+   * const all = await embedded.versions('orders-value', { deleted: true });
+   */
   versions(subject: string, options?: FindOptions): Promise<number[]>;
+  /**
+   * Returns the names of the subjects, sorted.
+   *
+   * @example
+   * const names = await embedded.subjects();
+   */
   subjects(options?: FindOptions): Promise<string[]>;
-  /** The version that has this content. Omitted `metadata` or `ruleSet` matches any. */
+  /**
+   * Finds the version of a subject that has this schema. If you omit `metadata` or `ruleSet`, any matches.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if there is none.
+   * @example
+   * const { version } = await embedded.lookup('orders-value', { type: 'AVRO', schema });
+   */
   lookup(subject: string, definition: SchemaDefinition, options?: FindOptions): Promise<SubjectVersion>;
-  /** Soft-deletes a version, or all of them, and gives their numbers. Their ids stay readable. */
+  /**
+   * Soft-deletes one version of a subject, or by default all, and returns their numbers. Records that name
+   * their ids can still be read.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if there is no such subject or version.
+   * @example
+   * await embedded.delete('orders-value', 'latest');
+   */
   delete(subject: string, version?: number | 'latest'): Promise<number[]>;
-  /** What is in force for a subject, or for the whole registry. */
+  /**
+   * Returns the settings in force for a subject, or without one for the whole registry.
+   *
+   * @example
+   * const { compatibility } = await embedded.config('orders-value');
+   */
   config(subject?: string): Promise<SubjectConfig>;
-  /** Lays `config` over the settings of a subject, or of the whole registry. Null clears them. */
+  /**
+   * Changes the given settings of a subject, or with `undefined` of the whole registry. Null clears them all.
+   *
+   * @throws `CONFIG_INVALID` for an unknown compatibility level.
+   * @example
+   * await embedded.configure('orders-value', { compatibility: 'FULL' });
+   */
   configure(subject: string | undefined, config: SubjectConfig | null): Promise<void>;
 }
 
@@ -211,7 +256,14 @@ class JournalRegistry implements EmbeddedRegistry, Withdrawing {
 
 const embeddedSettings = section({ dir: z.string().min(1).optional() });
 
-/** A registry that needs no server. Several processes may share one directory. */
+/**
+ * Returns a schema registry that needs no server, for development and tests. It keeps the schemas in memory,
+ * or in a folder that several processes on one machine may share.
+ *
+ * @throws `CONFIG_INVALID` for a bad setting.
+ * @example
+ * const registry = embeddedRegistry({ dir: '.tagseal/schemas' });
+ */
 export function embeddedRegistry(settings: EmbeddedRegistrySettings = {}): EmbeddedRegistry {
   const { dir } = checkSettings(embeddedSettings, settings, 'registry');
   if (dir !== undefined) refuseUrl(dir, 'registry.dir');

@@ -6,27 +6,42 @@ import type { SchemaDefinition, SubjectVersion } from '../registry';
 import { definitionFromRest, toRest } from '../shapes';
 import type { EmbeddedRegistry } from './embedded';
 
+/** An HTTP request, as a `Route` of `serveRegistry` gets it. */
 export interface RouteRequest {
+  /** The HTTP method, such as `GET`. */
   method: string;
   /** The decoded segments that the route's `:names` matched. */
   params: Record<string, string>;
+  /** The URL's query parameters. */
   query: URLSearchParams;
+  /** The request's headers, with names in lower case. */
   headers: IncomingHttpHeaders;
-  /** Parsed JSON. */
+  /** The parsed JSON body, or undefined if there is none. */
   body: unknown;
 }
 
+/** A route to add to `serveRegistry`, or to put in front of a built-in one. */
 export interface Route {
   /** A method and a path, such as `GET /subjects/:subject/versions`. */
   on: string;
-  /** Gives the reply's JSON, or nothing for a 204. `next` runs the route that this one hides. */
+  /**
+   * Returns the value to reply with as JSON, or nothing for a 204. `next` runs the next route that matches,
+   * such as the built-in one. Throw a `RouteError` to reply with an error.
+   */
   handle(request: RouteRequest, next: () => Promise<unknown>): unknown;
 }
 
-/** An error in the API's form. The HTTP status is the code's first three digits. */
+/** An error that a `Route` throws, to reply in the form of the registry's API. */
 export class RouteError extends Error {
+  /** The reply's `error_code`. Its first three digits are the HTTP status. */
   readonly errorCode: number;
 
+  /**
+   * Makes an error reply with this `error_code` and `message`.
+   *
+   * @example
+   * throw new RouteError(40401, 'Subject not found.');
+   */
   constructor(errorCode: number, message: string) {
     super(message);
     this.errorCode = errorCode;

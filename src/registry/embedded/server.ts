@@ -7,22 +7,39 @@ import { CONTENT_TYPE } from '../client/transport';
 import type { EmbeddedRegistry } from './embedded';
 import { registryRoutes, type Route, RouteError, type RouteRequest } from './routes';
 
+/** The options of `serveRegistry`. */
 export interface ServeOptions {
-  /** Default: a free one. */
+  /** The port to listen on. Default: a free one. */
   port?: number;
-  /** Accept and discard `metadata` and `ruleSet`, as Karapace does. */
+  /** Accept and discard `metadata` and `ruleSet`, as Karapace does. Default: false. */
   dropContracts?: boolean;
-  /** Sees each request first. False gives a 401. */
+  /** Called first for each request. If it returns false, the reply is a 401. Default: all are allowed. */
   authorize?: (request: http.IncomingMessage) => boolean | Promise<boolean>;
-  /** Serve HTTPS, in PEM. With `ca`, clients need a certificate that it signed. */
-  tls?: { cert: string | Buffer; key: string | Buffer; ca?: string | Buffer };
-  /** Tried before the built-in ones. */
+  /** Serve HTTPS with these settings. Default: HTTP. */
+  tls?: {
+    /** The server's certificate, in PEM. */
+    cert: string | Buffer;
+    /** The certificate's private key, in PEM. */
+    key: string | Buffer;
+    /** If given, clients need a certificate that this authority signed. */
+    ca?: string | Buffer;
+  };
+  /** Further routes, which are tried before the built-in ones. Default: none. */
   routes?: readonly Route[];
 }
 
+/** A running server, as `serveRegistry` returns it. */
 export interface RegistryServer {
+  /** Its address, such as `http://127.0.0.1:8081`. */
   readonly url: string;
+  /** The port that it listens on. */
   readonly port: number;
+  /**
+   * Stops the server and ends its connections. The embedded registry stays usable.
+   *
+   * @example
+   * await server.close();
+   */
   close(): Promise<void>;
 }
 
@@ -92,7 +109,16 @@ function asRouteError(error: unknown): RouteError {
   return new RouteError(500, 'Internal error.');
 }
 
-/** Serves an embedded registry on loopback, for Flink and other vendors' clients in development and tests. */
+/**
+ * Serves an embedded registry on `127.0.0.1` with the Schema Registry REST API, for other clients in
+ * development and tests. It serves `/schemas`, `/subjects` and `/config`, and shows `/mode`. It has no
+ * `/compatibility`, and refuses permanent deletes.
+ *
+ * @throws `CONFIG_INVALID` if it cannot listen on the port.
+ * @example
+ * const server = await serveRegistry(embeddedRegistry());
+ * const client = schemaRegistry({ url: server.url });
+ */
 export async function serveRegistry(
   registry: EmbeddedRegistry,
   options: ServeOptions = {},

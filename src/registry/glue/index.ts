@@ -7,11 +7,13 @@ import { type GlueRegistrySettings, glueSettings } from './settings';
 export type { GlueRegistrySettings };
 
 /**
- * AWS Glue Schema Registry. Records get Glue's frame, and a topic's values use the schema that has the topic's name.
- * Needs `@aws-sdk/client-glue`. It connects to nothing yet, and throws `CONFIG_INVALID` for a bad setting.
+ * Returns a client for AWS Glue Schema Registry, for the option `registry`. Records are then framed as Glue's
+ * serializers frame them, and a topic's values use the schema that has the topic's name. It needs the package
+ * `@aws-sdk/client-glue`, and connects on first use.
  *
+ * @throws `CONFIG_INVALID` for a bad setting.
  * @example
- * new TagSeal({ registry: glueRegistry({ region: 'eu-west-1', registryName: 'shop' }), formats: [avro()] });
+ * const registry = glueRegistry({ region: 'eu-west-1', registryName: 'shop' });
  */
 export function glueRegistry(settings: GlueRegistrySettings = {}): Registry {
   return new GlueRegistry(checkSettings(glueSettings, settings, 'registry'));

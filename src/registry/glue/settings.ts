@@ -17,22 +17,31 @@ const MODES = [
   'FULL_ALL',
 ] as const;
 
+/** The settings of `glueRegistry`, and of `registry: { type: 'glue' }`. None is taken from `kms.aws`. */
 export interface GlueRegistrySettings {
-  /** Default: `default-registry`, which Glue makes when it is first needed. Any other must exist. */
+  /**
+   * The Glue registry, which must exist. Default: `default-registry`, which Glue makes when it is first
+   * needed.
+   */
   registryName?: string;
   /** The mode of a schema that Tagseal creates. One that exists keeps its own. Default: `BACKWARD`. */
   compatibility?: 'NONE' | 'DISABLED' | `${'BACKWARD' | 'FORWARD' | 'FULL'}${'' | '_ALL'}`;
-  /** Default: the SDK's. */
+  /** The AWS region. Default: the SDK's. */
   region?: string;
+  /** A VPC or FIPS endpoint. Default: the region's. */
   endpoint?: string;
   /** Fixed keys, or one of the SDK's credential providers. Default: the SDK's chain. */
   credentials?: AwsCredentials | (() => Promise<AwsCredentials>);
+  /** In place of `credentials`: a profile in the shared AWS files, which may assume a role. */
   profile?: string;
-  /** A `GlueClient` of your own, in place of the four settings above and of `retries`. */
+  /**
+   * A `GlueClient` of your own, in place of `region`, `endpoint`, `credentials`, `profile` and `retries`.
+   * Tagseal never closes it.
+   */
   client?: object;
   /** The deadline of one request with its retries, and of the wait for a new version. Default: 10 seconds. */
   timeout?: Duration;
-  /** Default: 3. */
+  /** How often to try again after throttling, a network error or a 5xx. Default: 3. */
   retries?: number;
 }
 

@@ -4,36 +4,59 @@ import { credentialSource, ssl, type TlsSettings } from '../../util/connection-s
 
 /** The part of a `pg.Pool` that the store uses. */
 export interface PostgresPool {
+  /** Takes a connection from the pool. */
   connect(): Promise<PostgresClient>;
 }
 
 export interface PostgresClient {
-  query(text: string, values?: unknown[]): Promise<{ rows: unknown[]; rowCount: number | null }>;
+  /** Runs one statement with its parameters. */
+  query(
+    text: string,
+    values?: unknown[],
+  ): Promise<{
+    /** The rows that it returned. */
+    rows: unknown[];
+    /** How many rows it returned or changed. */
+    rowCount: number | null;
+  }>;
+  /** Gives the connection back to the pool, or with `discard` closes it. */
   release(discard?: boolean): void;
+  /** Listens for the loss of the connection. */
   on(event: 'error', listener: () => void): unknown;
+  /** Removes that listener. */
   off(event: 'error', listener: () => void): unknown;
 }
 
-/** Give one of `url`, `host` and `pool`. It must lead to the primary. */
+/**
+ * The settings of `postgresStore`. Give one of `url`, `host` and `pool`, which must lead to the primary
+ * server.
+ */
 export interface PostgresStoreSettings {
-  /** `postgres://user:password@host:5432/database` */
+  /** The server's address, as `postgres://user:password@host:5432/database`. */
   url?: string;
   /** pg's name for `url`. */
   connectionString?: string;
+  /** The server's host, in place of `url`. */
   host?: string;
+  /** The port, with `host`. Default: pg's. */
   port?: number | string;
+  /** The database, with `host`. Default: pg's. */
   database?: string;
+  /** The role to log in as. It overrides the one in `url`. */
   user?: string;
-  /** With `host`, this may be a function that gives a short-lived token. */
+  /**
+   * The password, which overrides the one in `url`. With `host`, it may be a function that returns a token.
+   */
   password?: string | (() => string | Promise<string>);
+  /** True for TLS, or the settings for a private CA or a client certificate. Default: pg's. */
   ssl?: boolean | TlsSettings;
   /** A `pg.Pool` of your own, which the store never ends. */
   pool?: PostgresPool;
-  /** Default: 2. */
+  /** The most connections that the store opens. Default: 2. */
   maxConnections?: number | string;
-  /** `name` or `schema.name`. Default: `public.tagseal_keys`. */
+  /** The table, as `name` or `schema.name`. Default: `public.tagseal_keys`. */
   table?: string;
-  /** For each statement, with the wait for a connection. Default: 10 seconds. */
+  /** The deadline of each statement, with the wait for a connection. Default: 10 seconds. */
   timeout?: Duration;
 }
 
