@@ -3,13 +3,24 @@ const UPPERCASE = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ';
 const LOWERCASE = 'abcdefghijklmnopqrstuvwxyz';
 const ALPHANUMERIC = DIGITS + UPPERCASE + LOWERCASE;
 
-/** Kryptonite's named alphabets. The order of the symbols is part of the cipher. */
+/**
+ * Named alphabets for format-preserving encryption, the same as Kryptonite's. The order of the symbols is
+ * part of the cipher.
+ */
 export const alphabets = Object.freeze({
+  /** `0-9`. FF3-1 takes 6 to 56 of them. */
   DIGITS,
+  /** `0-9A-F`. FF3-1 takes 5 to 48 of them. */
   HEXADECIMAL: `${DIGITS}ABCDEF`,
+  /** `A-Z`. FF3-1 takes 5 to 40 of them. */
   UPPERCASE,
+  /** `a-z`. FF3-1 takes 5 to 40 of them. */
   LOWERCASE,
+  /** `0-9A-Za-z`. FF3-1 takes 4 to 32 of them. */
   ALPHANUMERIC,
+  /**
+   * `0-9A-Za-z`, a space and 32 signs, with `§` and `°` but no backslash or backtick. FF3-1 takes 4 to 28.
+   */
   ALPHANUMERIC_EXTENDED: `${ALPHANUMERIC} _,.!?@%$&§"'°^-+*/;:#(){}[]<>=~|`,
 });
 

@@ -4,17 +4,43 @@ import { asBuffer, isBytes, isRecordLike } from '../../util/objects';
 import { whyBadAlphabet } from './alphabets';
 import type { Direction } from './numerals';
 
+/** The options of `ff1` and `ff3_1`. */
 export interface FpeOptions {
-  /** An AES key of 16, 24 or 32 bytes. */
+  /** An AES key of 16, 24 or 32 bytes, in the byte order of NIST's test vectors. */
   key: Uint8Array;
-  /** 2 to 65,536 distinct symbols. Their order is part of the cipher. */
+  /** 2 to 65,536 distinct symbols, such as `alphabets.DIGITS`. Their order is part of the cipher. */
   alphabet: string;
-  /** Symbols outside the alphabet that stay where they are, such as `'- '`. Default: none. */
+  /**
+   * Symbols outside the alphabet that stay where they are, such as `'- '`. The rest is encrypted as one text.
+   * Default: none.
+   */
   separators?: string;
 }
 
+/**
+ * A synchronous format-preserving cipher. Its results carry no key id and no integrity check. A tweak is a
+ * public value that varies the result, such as a column's name.
+ */
 export interface FpeCipher {
+  /**
+   * Encrypts a text to one of the same length and alphabet. Equal texts under one key and tweak give equal
+   * results.
+   *
+   * @throws `VALUE_INVALID` if the text is too short or too long, or has a symbol outside the alphabet.
+   * @throws `CONFIG_INVALID` for a bad tweak.
+   * @example
+   * const token = cipher.encrypt('4111-1111-1111-1111', Buffer.from('card-no'));
+   */
   encrypt(text: string, tweak?: Uint8Array): string;
+  /**
+   * Decrypts a text with the tweak that encrypted it. A wrong key, tweak or text gives a wrong value, and no
+   * error.
+   *
+   * @throws `VALUE_INVALID` if the text is too short or too long, or has a symbol outside the alphabet.
+   * @throws `CONFIG_INVALID` for a bad tweak.
+   * @example
+   * const card = cipher.decrypt(text, Buffer.from('card-no'));
+   */
   decrypt(text: string, tweak?: Uint8Array): string;
 }
 

@@ -8,11 +8,18 @@ import type { Part } from '../../values/message';
 
 const IDS_REMEMBERED = 1000;
 
-/** Where a record goes or came from, for when its schema's id does not tell. */
+/**
+ * Where a record goes or came from. Give it when the schema's id does not settle how the record is protected.
+ */
 export interface Whereabouts {
+  /** The record's topic. Default: the topics of the subjects that hold the id. */
   topic?: string;
-  /** Default: `value`. */
+  /**
+   * Whether the record is a message's `'key'` or its `'value'`. Default: `'value'`, but without `topic`,
+   * `'key'` for a subject that ends in `-key`.
+   */
   part?: Part;
+  /** The record's subject. Default: those that hold the id. */
   subject?: string;
 }
 

@@ -32,18 +32,52 @@ export type { Whereabouts };
 const enumOf = (...names: string[]): unknown => Object.fromEntries(names.map((name) => [name, name]));
 
 // The rest of what the package exports, so that one import can change as a whole. It loads on first use.
+/** The schema formats, as in `@kafkajs/confluent-schema-registry`. */
 export const SchemaType = enumOf('AVRO', 'JSON', 'PROTOBUF', 'UNKNOWN') as typeof Package.SchemaType;
+/** The schema formats, as in `@kafkajs/confluent-schema-registry`. */
 export type SchemaType = Package.SchemaType;
+/** The compatibility levels, as in `@kafkajs/confluent-schema-registry`. */
 export const COMPATIBILITY = enumOf(...COMPATIBILITY_LEVELS) as typeof Package.COMPATIBILITY;
+/** The compatibility levels, as in `@kafkajs/confluent-schema-registry`. */
 export type COMPATIBILITY = Package.COMPATIBILITY;
+/**
+ * Reads an Avro schema from an .avsc file, with the function of `@kafkajs/confluent-schema-registry`.
+ *
+ * @example
+ * await kafkajsRegistry.register(readAVSC('order.avsc'));
+ */
 export const readAVSC: typeof Package.readAVSC = (...args) => peer().readAVSC(...args);
+/**
+ * Does what `readAVSC` does, without blocking.
+ *
+ * @example
+ * await kafkajsRegistry.register(await readAVSCAsync('order.avsc'));
+ */
 export const readAVSCAsync: typeof Package.readAVSCAsync = (...args) => peer().readAVSCAsync(...args);
+/**
+ * Converts an Avro IDL file to a schema, with the function of `@kafkajs/confluent-schema-registry`.
+ *
+ * @example
+ * const schema = avdlToAVSC('order.avdl');
+ */
 export const avdlToAVSC: typeof Package.avdlToAVSC = (...args) => peer().avdlToAVSC(...args) as unknown;
+/**
+ * Converts an Avro IDL file to a schema asynchronously, with the function of
+ * `@kafkajs/confluent-schema-registry`.
+ *
+ * @example
+ * const schema = await avdlToAVSCAsync('order.avdl');
+ */
 export const avdlToAVSCAsync: typeof Package.avdlToAVSCAsync = (...args) => peer().avdlToAVSCAsync(...args);
 
 interface RegisterOptions {
+  /** The subject to register under. Default, for Avro only: the schema's namespace and name. */
   subject?: string;
+  /**
+   * The level to give a new subject. It must equal the level of one that has its own. Default: `BACKWARD`.
+   */
   compatibility?: COMPATIBILITY;
+  /** What joins the namespace and the name in the default subject. Default: `.`. */
   separator?: string;
 }
 
@@ -72,14 +106,26 @@ function asDefinition({ type, schema, references }: ConfluentSchema): SchemaDefi
 const isAbsence = (error: unknown): error is TagSealError =>
   error instanceof TagSealError && error.code === 'SCHEMA_NOT_FOUND';
 
-/** Stands in for `SchemaRegistry` of @kafkajs/confluent-schema-registry, and protects tagged fields. */
+/**
+ * Replaces `SchemaRegistry` of `@kafkajs/confluent-schema-registry`, and encrypts tagged fields. Keep that
+ * package installed: its codecs still check and build your values. Errors of the registry and of keys are
+ * `TagSealError`s, and one for an absent schema has `status: 404`.
+ */
 export class SchemaRegistry {
+  /** The package's cache of schemas and ids, for programs that use it directly. */
   readonly cache: Cache = new (peer().Cache)();
   readonly #options: ProtocolOptions;
   readonly #starting: Promise<Started>;
   #started: Started | undefined;
 
-  /** The instance brings the registry's address. `options` are those of the package's constructor. */
+  /**
+   * Takes an instance or a promise of one, whose setting `registry` has the host and the credentials.
+   * `options` are those of the package's constructor.
+   *
+   * @throws `CONFIG_INVALID` if the first argument is no `TagSeal`, or its registry is AWS Glue.
+   * @example
+   * const kafkajsRegistry = new SchemaRegistry(fromConfig('tagseal.yaml'));
+   */
   constructor(seal: TagSeal | PromiseLike<TagSeal>, options: SchemaRegistryAPIClientOptions = {}) {
     const { forSchemaOptions } = options as LegacyOptions;
     this.#options = forSchemaOptions ? { AVRO: forSchemaOptions } : (options as ProtocolOptions);
@@ -102,8 +148,22 @@ export class SchemaRegistry {
     this.#starting.catch(() => {});
   }
 
-  /** Registers the wire schema. */
-  register(schema: RawAvroSchema | ConfluentSchema, options: RegisterOptions = {}): Promise<{ id: number }> {
+  /**
+   * Registers the schema as `seal.registerSchema` does, so that its tagged fields can hold ciphertext.
+   *
+   * @throws What `seal.registerSchema` throws, and the package's errors for a bad schema or another
+   * compatibility level.
+   * @example
+   * const subject = 'orders-value';
+   * const { id } = await kafkajsRegistry.register({ type: SchemaType.AVRO, schema }, { subject });
+   */
+  register(
+    schema: RawAvroSchema | ConfluentSchema,
+    options: RegisterOptions = {},
+  ): Promise<{
+    /** The id to pass to `encode`. */
+    id: number;
+  }> {
     const { compatibility = COMPATIBILITY.BACKWARD, separator = '.' } = options;
     return this.#run(async ({ seal, engine, records }) => {
       const given = asConfluent(schema);
@@ -128,8 +188,16 @@ export class SchemaRegistry {
   }
 
   /**
-   * `where` is needed only if the subjects that hold the id leave it unclear how to protect the record. The payload
-   * is read before this returns.
+   * Encodes `payload` with the schema of this id, and encrypts its tagged fields. The payload is read before
+   * the call returns. It goes by the topics of the subjects that hold the id, so give `where` for any other
+   * topic.
+   *
+   * @throws `CONFIG_INVALID` if those topics protect it differently, or one has `authenticate` or sealed
+   * headers.
+   * @throws `UNPROTECTED_TAG` if a tagged field cannot be encrypted.
+   * @throws `VALUE_INVALID` for null, and the package's own error for a payload that does not fit.
+   * @example
+   * const value = await kafkajsRegistry.encode(id, order, { topic: 'orders' });
    */
   async encode(registryId: number, payload: unknown, where: Whereabouts = {}): Promise<Buffer> {
     const id = Number(registryId);
@@ -143,6 +211,14 @@ export class SchemaRegistry {
     });
   }
 
+  /**
+   * Decodes a record and decrypts its sealed fields. A field that cannot be opened is a `Sealed`. Besides the
+   * package's options, it takes `topic`, `part` and `subject`.
+   *
+   * @throws What `seal.deserialize` throws, and `CONFIG_INVALID` for a topic with `authenticate`.
+   * @example
+   * const order: Order = await kafkajsRegistry.decode(bytes);
+   */
   decode(buffer: Buffer, options: DecodeOptions & Whereabouts = {}): Promise<Decoded> {
     return this.#run(({ records }) => {
       if (!Buffer.isBuffer(buffer)) throw badArgument('Invalid buffer');
@@ -152,11 +228,25 @@ export class SchemaRegistry {
     });
   }
 
-  /** The package's codec for the declared schema. It refuses to encode or decode what should be protected. */
+  /**
+   * Returns the package's codec for the schema as you declared it. It neither encrypts nor decrypts, so if
+   * the schema protects anything, its `toBuffer` throws `UNPROTECTED_TAG` and its `fromBuffer`
+   * `CONFIG_INVALID`.
+   *
+   * @example
+   * const isValid = (await kafkajsRegistry.getSchema(id)).isValid(order);
+   */
   getSchema(registryId: number): Promise<Schema | AvroSchema> {
     return this.#run(({ records }) => records.codecOf(Number(registryId), {}));
   }
 
+  /**
+   * Returns the schema id of one version of a subject.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if there is none.
+   * @example
+   * const id = await kafkajsRegistry.getRegistryId('orders-value', 2);
+   */
   getRegistryId(subject: string, version: number | string): Promise<number> {
     return this.#run(async ({ engine, records }) => {
       const found = await engine.registry.version(subject, version === 'latest' ? version : Number(version));
@@ -165,11 +255,24 @@ export class SchemaRegistry {
     });
   }
 
+  /**
+   * Returns the schema id of a subject's latest version.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if there is none.
+   * @example
+   * const id = await kafkajsRegistry.getLatestSchemaId('orders-value');
+   */
   getLatestSchemaId(subject: string): Promise<number> {
     return this.getRegistryId(subject, 'latest');
   }
 
-  /** Takes the schema as declared, and finds its wire form or else the schema itself. */
+  /**
+   * Returns the id under which a subject holds this schema. Give the schema as you declared it.
+   *
+   * @throws The package's `ConfluentSchemaRegistryError` if the subject does not have it.
+   * @example
+   * const id = await kafkajsRegistry.getRegistryIdBySchema('orders-value', readAVSC('order.avsc'));
+   */
   getRegistryIdBySchema(
     subject: string,
     schema: AvroSchema | RawAvroSchema | ConfluentSchema,

@@ -16,30 +16,50 @@ import {
 import type { Serde } from './values';
 import { type SqlType, sqlType } from './values/sql-type';
 
+/** The options of Kryptonite's `decrypt` calls. */
 export interface DecryptOptions {
-  /** A Flink SQL type, such as `BIGINT` or `ROW<name STRING, age INT>`. Default: the value's own. */
+  /**
+   * A Flink SQL type, such as `BIGINT` or `ROW<name STRING, age INT>`. For an array, map or row call, it is
+   * the type of the whole. To join with Flink's deterministic fields, give the column's type. Default: the
+   * value's own.
+   */
   type?: string;
 }
 
+/** The options of Kryptonite's `encrypt` calls. */
 export interface EncryptOptions extends DecryptOptions {
   /** A keyset's identifier. Default: `cipher_data_key_identifier`. */
   key?: string;
-  /** Default: `cipher_algorithm`. `TINK/AES_GCM_SIV` is the deterministic one. */
+  /**
+   * The cipher. `TINK/AES_GCM_SIV` is deterministic, and is AES-SIV despite its name. Default:
+   * `cipher_algorithm`.
+   */
   algorithm?: Algorithm;
-  /** Default: `serde_type`. */
+  /**
+   * How the value is encoded before it is encrypted. Dates and times need `'AVRO'`. Default: `serde_type`.
+   */
   serde?: Serde;
-  /** Default: `k2`. Kryptonite 0.6.0 and older read only `k1`. */
+  /**
+   * The field's layout. Kryptonite 0.6.0 and older read only `'k1'`, which holds only Kryo, under a key whose
+   * prefix type is not `RAW`. Default: `'k2'`.
+   */
   envelope?: 'k1' | 'k2';
 }
 
+/** The options of Kryptonite's format-preserving calls. Decrypting needs the same ones as encrypting. */
 export interface FpeOptions {
   /** A keyset's identifier. Default: `cipher_data_key_identifier`. */
   key?: string;
+  /** Kryptonite's name for FF3-1. It is the only choice, so you can leave it out. */
   algorithm?: typeof FPE_ALGORITHM;
   /** Text of 7 bytes, or 8 for the original FF3. Default: `cipher_fpe_tweak`. */
   tweak?: string;
-  /** Default: `cipher_fpe_alphabet_type`, or `CUSTOM` if `alphabetCustom` is given. */
+  /**
+   * One of `alphabets` by name, or `'CUSTOM'`. Default: `'CUSTOM'` if `alphabetCustom` is given, or else
+   * `cipher_fpe_alphabet_type`.
+   */
   alphabetType?: AlphabetType;
+  /** The 2 to 256 symbols of the alphabet `'CUSTOM'`, in order. Default: `cipher_fpe_alphabet_custom`. */
   alphabetCustom?: string;
   /** Symbols that stay where they are, such as `'-'`. Kryptonite itself refuses text that has them. */
   separators?: string;

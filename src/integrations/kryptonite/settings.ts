@@ -15,36 +15,83 @@ export const ALPHABET_TYPES = [...Object.keys(alphabets), 'CUSTOM'] as AlphabetT
 
 /** Kryptonite's own settings. Each may also be text, as in a properties file. */
 export interface KryptoniteSettings {
-  cipher_data_keys?: string | readonly { identifier: string; material: object | string }[];
+  /** The keysets, as a list or its JSON text. `tagseal kryptonite keyset` makes one. */
+  cipher_data_keys?:
+    | string
+    | readonly {
+        /** The name by which calls and encrypted fields refer to the keyset. */
+        identifier: string;
+        /** The Tink keyset, which is encrypted under `key_source: 'CONFIG_ENCRYPTED'`. */
+        material: object | string;
+      }[];
+  /** The keyset for calls that give no `key`. */
   cipher_data_key_identifier?: string;
+  /**
+   * The cipher for calls that give no `algorithm`. Default, also if it names the FPE cipher: `TINK/AES_GCM`.
+   */
   cipher_algorithm?: string;
+  /** How a field is written as text. Only `BASE64`, the default, is allowed. */
   cipher_text_encoding?: string;
+  /** The tweak for FPE calls that give none. Default: `0000000`. */
   cipher_fpe_tweak?: string;
+  /** The alphabet for FPE calls that give none. Default: `ALPHANUMERIC`. */
   cipher_fpe_alphabet_type?: string;
+  /** The symbols of the alphabet `CUSTOM`, in order. */
   cipher_fpe_alphabet_custom?: string;
+  /** How values are encoded before they are encrypted: `KRYO` or `AVRO`. Default: `KRYO`. */
   serde_type?: string;
+  /**
+   * Where the keysets are: `CONFIG` or `CONFIG_ENCRYPTED` for `cipher_data_keys`, and `KMS` or
+   * `KMS_ENCRYPTED` for a secret store. Default: `CONFIG`.
+   */
   key_source?: string;
+  /** The secret store: `AWS_SM_SECRETS`, `GCP_SM_SECRETS` or `AZ_KV_SECRETS`. Default: `NONE`. */
   kms_type?: string;
+  /** The secret store's address and credentials, as in `kek_config`. */
   kms_config?: string | object;
+  /** Shortens the option `keyTtl` to this many minutes. Default: 0, which leaves it alone. */
   kms_refresh_interval_minutes?: string | number;
+  /** The KMS whose key decrypts encrypted keysets: `AWS`, `GCP` or `AZURE`. Default: `NONE`. */
   kek_type?: string;
+  /**
+   * That KMS's credentials, as an object or JSON. Default: the SDK's chain.
+   * - AWS: `accessKey`, `secretKey`, `region`, `sessionToken`, `endpoint`.
+   * - Google: a service account's key, or `credentials`, `projectId`, `keyFilename`, `transport`, `endpoint`.
+   * - Azure: `tenantId`, `clientId`, `clientSecret`, `keyVaultUrl`, `authorityHost`, `ca`, `endpoint`.
+   */
   kek_config?: string | object;
+  /**
+   * That key's URI: `aws-kms://arn:…`, `gcp-kms://projects/…` or
+   * `azure-kv://VAULT.vault.azure.net/keys/NAME`.
+   */
   kek_uri?: string;
+  /** For `TINK/AES_GCM_ENVELOPE_KEYSET`: the size of each data key, 128 or 256. Default: 128. */
   dek_key_bits?: string | number;
+  /** How many values one such data key encrypts. Default: 100,000. */
   dek_max_encryptions?: string | number;
+  /** How long one such data key is used, unless its keyset's `keyTtl` ends first. Default: 720. */
   dek_ttl_minutes?: string | number;
-  /** This and the rest serve other parts of Kryptonite, and are ignored. */
+  /** Accepted and ignored. */
   dek_cache_size?: unknown;
+  /** Accepted and ignored. */
   envelope_kek_configs?: unknown;
+  /** Accepted and ignored. */
   envelope_kek_identifier?: unknown;
+  /** Accepted and ignored. */
   edek_store_config?: unknown;
+  /** Accepted and ignored. */
   field_config?: unknown;
+  /** Accepted and ignored. */
   field_mode?: unknown;
+  /** Accepted and ignored. */
   path_delimiter?: unknown;
+  /** Accepted and ignored. */
   dynamic_key_id_prefix?: unknown;
+  /** Accepted and ignored. */
   cipher_mode?: unknown;
 }
 
+/** Tagseal's own options for `Kryptonite.create` and `Kryptonite.fromEnv`. */
 export interface KryptoniteOptions {
   /** How long a keyset is used before the KMS or the secret store is asked again. Default: 5 minutes. */
   keyTtl?: Duration;

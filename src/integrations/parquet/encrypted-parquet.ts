@@ -32,7 +32,11 @@ async function copyGroups(file: FileReader, writer: FileWriter, { signal }: Copy
   }
 }
 
-/** Reads and writes encrypted Parquet files under one set of properties. A file appears whole or not at all. */
+/**
+ * Reads and writes encrypted Parquet files under one set of properties. Files are local: an output that is a
+ * URL, like an unknown option, throws `CONFIG_INVALID`. An output replaces any existing file, and a failure
+ * leaves none.
+ */
 export class EncryptedParquet {
   readonly #settings: Settings;
   readonly #keks: KekLoader;
@@ -45,38 +49,92 @@ export class EncryptedParquet {
     this.#masterKeys = new MasterKeys(this.#settings, keks);
   }
 
-  /** Writes rows to a new file, and gives their count. */
+  /**
+   * Writes an array or a stream of objects to an encrypted file, compressed with Snappy. Columns that the
+   * properties do not list stay in clear. It needs the packages `hyparquet` and `hyparquet-writer`.
+   *
+   * @throws `VALUE_INVALID` if a value does not fit its column, or a member has no column.
+   * @throws `CONFIG_INVALID` if the footer key or the column keys are missing, or name an unknown key or
+   * column.
+   * @throws `KEY_CONFLICT` if the output already has a file of key material beside it.
+   * @example
+   * await lake.write('pay.parquet', [{ salary: '5200.50' }], { schema: { salary: 'decimal(9,2)' } });
+   */
   async write(
     path: string,
     rows: Iterable<object> | AsyncIterable<object>,
     options: WriteOptions = {},
-  ): Promise<{ rows: number }> {
+  ): Promise<{
+    /** How many rows were written. */
+    rows: number;
+  }> {
     refuseUrl(path, 'path');
     checkOptions(options, ['schema', 'rowGroupRows']);
     return { rows: await writeRows(path, rows, options, this.#keying()) };
   }
 
-  /** All the rows at once. */
+  /**
+   * Decrypts a file, and returns all its rows. It needs only the footer key and the keys of `columns`, and
+   * the package `hyparquet`.
+   *
+   * @throws `KEY_DENIED` if a master key is missing or denied. The message lists the columns that can be
+   * read.
+   * @throws `DECRYPT_FAILED` for a wrong key or an altered file.
+   * @throws `KEY_NOT_FOUND` if the file of key material beside it is missing.
+   * @throws `RECORD_MALFORMED` if it is not Parquet or is damaged, and `PLAINTEXT_FOUND` if it is not
+   * encrypted.
+   * @example
+   * const people = await lake.read('people.parquet', { columns: ['id', 'Address.city'] });
+   */
   async read<T = Record<string, unknown>>(path: string, options: ReadOptions = {}): Promise<T[]> {
     const groups: Members[][] = [];
     for await (const rows of this.#groups(path, options)) groups.push(rows);
     return groups.flat() as T[];
   }
 
-  /** The rows, holding one row group in memory. An altered group fails when it is reached. */
+  /**
+   * Yields the rows that `read` would return, and holds only one row group in memory.
+   *
+   * @throws What `read` throws. An altered row group fails only when it is reached.
+   * @example
+   * for await (const row of lake.rows('people.parquet')) console.log(row.id);
+   */
   async *rows<T = Record<string, unknown>>(path: string, options: ReadOptions = {}): AsyncGenerator<T> {
     for await (const rows of this.#groups(path, options)) yield* rows as T[];
   }
 
-  /** Throws unless the footer and every page of the columns can be decrypted and are unaltered. */
+  /**
+   * Decrypts and checks the footer and every page of `columns`, by default all, without decoding any row.
+   *
+   * @throws What `read` throws.
+   * @example
+   * await lake.verify('people.parquet');
+   */
   async verify(path: string, options: Pick<ReadOptions, 'columns'> = {}): Promise<void> {
     // The options of a later `read` may be given as they are.
     checkReadOptions(options);
     return this.#reading(path, async (input) => input.verify(await input.unlock(options.columns)));
   }
 
-  /** Encrypts a plain file page by page, keeping its encodings, compression, statistics and indexes. */
-  async encrypt(input: string, output: string, options: CopyOptions = {}): Promise<{ rows: number }> {
+  /**
+   * Writes an encrypted copy of a plain file, page by page. It keeps the encodings, compression, statistics,
+   * page indexes and bloom filters, and needs no other package.
+   *
+   * @throws `CONFIG_INVALID` or `KEY_CONFLICT` as `write` does, and `CONFIG_INVALID` if the output is the
+   * input.
+   * @throws `RECORD_MALFORMED` if the input is not Parquet or is damaged, and `VALUE_INVALID` if it is
+   * encrypted already.
+   * @example
+   * const { rows } = await lake.encrypt('people.parquet', 'lake/people.parquet');
+   */
+  async encrypt(
+    input: string,
+    output: string,
+    options: CopyOptions = {},
+  ): Promise<{
+    /** How many rows were written. */
+    rows: number;
+  }> {
     checkCopy(output, options);
     const keying = this.#keying();
     await refuseSameFile(input, output);
@@ -94,8 +152,21 @@ export class EncryptedParquet {
     });
   }
 
-  /** Writes a plain copy that only its owner may read. It needs all of the file's keys. */
-  async decrypt(input: string, output: string, options: CopyOptions = {}): Promise<{ rows: number }> {
+  /**
+   * Writes a plain copy of an encrypted file, page by page, with mode 600. It needs all of the file's keys.
+   *
+   * @throws What `read` throws, and `CONFIG_INVALID` if the output is the input.
+   * @example
+   * await lake.decrypt('lake/people.parquet', 'opened.parquet');
+   */
+  async decrypt(
+    input: string,
+    output: string,
+    options: CopyOptions = {},
+  ): Promise<{
+    /** How many rows were written. */
+    rows: number;
+  }> {
     checkCopy(output, options);
     await refuseSameFile(input, output);
     return this.#reading(input, async (opened) => {
@@ -113,7 +184,20 @@ export class EncryptedParquet {
     });
   }
 
-  /** Wraps the data keys of the files in and below a folder under the master keys' new versions. */
+  /**
+   * Wraps the data keys of every file in and below a folder again, under the new master keys: those of
+   * `new.key.list`, or the newest versions of KEKs. No data file or data key changes, so it does not heal a
+   * leaked data key. It skips folders whose names start with `.` or `_`. After a crash, run it again with the
+   * same properties.
+   *
+   * Each file needs its key material beside it (`key.material.store.internally=false`).
+   *
+   * @throws `KEY_NOT_FOUND`, with nothing changed, if a file has its key material inside or lacks it, or if
+   * the folder has no encrypted file.
+   * @throws `CONFIG_INVALID` if an id in `new.key.list` is not in `key.list`.
+   * @example
+   * const { rotated, plain } = await lake.rotate('lake');
+   */
   async rotate(folder: string): Promise<Rotation> {
     refuseUrl(folder, 'folder');
     const { keys, newKeys } = this.#settings;
@@ -128,7 +212,12 @@ export class EncryptedParquet {
     }
   }
 
-  /** Wipes the keys that are cached. */
+  /**
+   * Wipes the cached keys from memory. It does not close the option `seal`.
+   *
+   * @example
+   * lake.close();
+   */
   close(): void {
     this.#masterKeys.forget();
   }

@@ -10,10 +10,14 @@ import { parsePropertiesFile } from './properties-file';
 export type { EncryptedParquet, ParquetProperties };
 export type { ColumnType, CopyOptions, ReadOptions, Rotation, RowSchema, WriteOptions } from './types';
 
+/** The options of `encryptedParquet`. */
 export interface ParquetOptions {
-  /** `parquet.encryption.*` properties: an object, or the text of a properties file. */
+  /**
+   * The `parquet.encryption.*` properties, as an object or the text of a properties file. See
+   * `ParquetProperties`.
+   */
   properties?: ParquetProperties | string;
-  /** Its KEKs serve, by name, as the master keys that `key.list` lacks. */
+  /** An instance whose KEKs serve as master keys. An id that `key.list` lacks is taken as a KEK's name. */
   seal?: TagSeal;
 }
 
@@ -24,7 +28,14 @@ const shape = section({
   seal: z.custom((seal) => engines.has(seal as object), 'expected a TagSeal').optional(),
 });
 
-/** Parquet's modular encryption, with the key material of Apache's key tools. */
+/**
+ * Returns a reader and writer of encrypted Parquet files. They use Parquet's modular encryption and the key
+ * material of Apache's key tools, as Spark and pyarrow do.
+ *
+ * @throws `CONFIG_INVALID` for an unknown option, or a bad or misspelt property.
+ * @example
+ * const lake = encryptedParquet({ seal, properties: { 'parquet.encryption.uniform.key': 'pii' } });
+ */
 export function encryptedParquet(options: ParquetOptions): EncryptedParquet {
   checkSettings(shape, options);
   const { properties = {}, seal } = options;

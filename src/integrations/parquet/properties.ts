@@ -13,7 +13,20 @@ const KNOWN_CLASS =
   /^((org\.apache|com\.ibm)\.parquet\.[\w.$]+|InMemoryKMS|PropertiesDrivenCryptoFactory|IBMKeyToolsFactory)$/;
 export const KEY_SIZES = [16, 24, 32];
 
-/** `parquet.encryption.*` properties, as Spark users write them. */
+/**
+ * Properties as Spark users write them. Each name starts with `parquet.encryption.`, and others are ignored.
+ * - `key.list`: master keys of 16, 24 or 32 bytes, as `id:base64, id:base64`. `new.key.list` has their
+ *   successors.
+ * - `footer.key`, `column.keys`: such as `k1` and `k2:SSN,Address;k3:Card`. Writing needs both. Unlisted
+ *   columns stay in clear, unless `complete.columns` is true.
+ * - `uniform.key`: one key for the whole file, in place of those two.
+ * - `plaintext.footer`: true signs the footer and leaves it readable. Default: false.
+ * - `key.material.store.internally`: false puts the key material in a file beside the data. Default: true.
+ * - `double.wrapping`: false sends each data key to the KMS. Default: true.
+ * - `algorithm`: `AES_GCM_V1`, the default, or `AES_GCM_CTR_V1`.
+ * - `data.key.length.bits`, `kek.length.bits`: 128, the default, 192 or 256.
+ * - `cache.lifetime.seconds`: how long keys are cached. Default: 600, and for a KEK at most `cache.keyTtl`.
+ */
 export type ParquetProperties = Readonly<Record<string, string | number | boolean | undefined>>;
 
 export interface Settings {

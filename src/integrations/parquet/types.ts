@@ -14,17 +14,36 @@ export type ScalarType =
   | `${'' | 'local-'}timestamp-${'millis' | 'micros' | 'nanos'}`
   | `decimal(${number},${number})`;
 
-/** Every value may be null. A map's keys are strings. */
-export type ColumnType = ScalarType | { list: ColumnType } | { map: ColumnType } | { struct: RowSchema };
+/** The type of a Parquet column, such as `'int64'` or `{ list: 'string' }`. Every value may be null. */
+export type ColumnType =
+  | ScalarType
+  | {
+      /** An array with elements of this type. */
+      list: ColumnType;
+    }
+  | {
+      /** A map from strings to values of this type. */
+      map: ColumnType;
+    }
+  | {
+      /** An object with these members. */
+      struct: RowSchema;
+    };
 
+/** The columns of a file, such as `{ salary: 'decimal(9,2)', bonuses: { list: 'int32' } }`. */
 export interface RowSchema {
+  /** The type of the column with this name. */
   readonly [column: string]: ColumnType;
 }
 
+/** The options of `EncryptedParquet.write`. */
 export interface WriteOptions {
-  /** Default: inferred from all the rows of an array, or from the first 1,000 of a stream. */
+  /**
+   * The columns and their types. Default: inferred from all the rows of an array, or the first 1,000 of a
+   * stream.
+   */
   schema?: RowSchema;
-  /** Default: 100,000, or fewer where they come to 32 MB. */
+  /** The most rows in a row group. Default: 100,000, or fewer where they come to 32 MB. */
   rowGroupRows?: number;
 }
 
@@ -35,16 +54,21 @@ export interface Presentation {
   dates?: 'date' | 'text';
 }
 
+/** The options of `EncryptedParquet.read` and `rows`. */
 export interface ReadOptions extends Presentation {
-  /** Dotted paths. Only their keys are needed, and the footer's. Default: every column. */
+  /**
+   * The columns to read, as dotted paths. Only their keys and the footer's are needed. Default: every column.
+   */
   columns?: readonly string[];
 }
 
+/** The options of `EncryptedParquet.encrypt` and `decrypt`. */
 export interface CopyOptions {
   /** Stops the work after the row group at hand, and leaves no output. */
   signal?: AbortSignal;
 }
 
+/** What `EncryptedParquet.rotate` did. */
 export interface Rotation {
   /** The data files whose key material was wrapped again. */
   rotated: string[];
