@@ -9,28 +9,40 @@ import type { ConsumerOptions, PlainMessage } from './types';
 
 export type { ConsumerTopicOptions, MessageSchema, ProducerTopicOptions } from './topic-options';
 
-/** A message that could not be encoded. `index` is its place among its topic's `messages`. */
+/** A message that the producer could not encode. */
 export interface FailedMessage<T = unknown> {
+  /** The topic that it was meant for. */
   topic: string;
   /** The object that the caller gave. Its value is in clear, so do not log it. */
   message: PlainMessage<T>;
+  /** Its position in that topic's `messages`. */
   index: number;
 }
 
 /**
+ * The options of `seal.producer`.
+ *
  * @example
  * seal.producer(kafka.producer(), {
- *   topics: { payments: { codec: Payment, schema } },
+ *   topics: { orders: { codec: OrderCodec, schema } },
  *   onError: (error, { topic, index }) => logger.warn({ topic, index, code: error.code }),
  * });
  */
 export interface ProducerOptions<T = unknown> {
-  /** Options for each topic, by its name or by a pattern with `*`. */
+  /**
+   * Options of `serialize` for each topic's values, and not its keys. A topic takes the entry with its name,
+   * or else the first pattern with `*` that matches. A name that misses a topic only by case, separators or a
+   * `-value` ending throws `CONFIG_INVALID`, and so does the name of a `raw` topic.
+   */
   topics?: Record<string, ProducerTopicOptions>;
   /**
-   * Gets each message that is itself the reason why it cannot be encoded, in order, and is awaited. Returning leaves
-   * the message out and sends the others. Throwing fails the send with nothing sent, which is also the default.
-   * An outage or a fault of the set-up fails the send, and never comes here.
+   * Called and awaited, in order, for each message that cannot be encoded through its own fault: it does not
+   * fit, is too large, or belongs to an erased owner or an unknown or unavailable tenant. If it returns, the
+   * message is left out and the others are sent. If none is left, `send` resolves to `[]`. If it throws,
+   * nothing is sent.
+   *
+   * An outage, a denied KEK, a missing schema or a wrong setting fails the send without calling it. Default:
+   * the first bad message fails the send.
    */
   onError?: (error: TagSealError, failed: FailedMessage<T>) => unknown;
 }

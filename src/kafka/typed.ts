@@ -63,9 +63,11 @@ interface KeyPart {
 }
 
 interface Outgoing<Value, Key> extends Omit<Message, 'key' | 'value'> {
+  /** The message's key. It is sent in clear, unless the topic has the setting `key`. */
   key?: Key | null | undefined;
-  /** Null is a tombstone. */
+  /** The value to encode and seal, or null for a tombstone. */
   value: Value | null;
+  /** Leave this out when you give a `value`. */
   encodedValue?: undefined;
 }
 
@@ -77,35 +79,69 @@ type KeyFor<Topics, Name extends TopicName<Topics>> = Written<
 >;
 
 type WithOwnType<Topics, Name extends TopicName<Topics>, Type> = Type extends string
-  ? Outgoing<Written<Topics, Name, { messageType: Type }>, KeyFor<Topics, Name>> & { messageType: Type }
+  ? Outgoing<Written<Topics, Name, { messageType: Type }>, KeyFor<Topics, Name>> & {
+      /** The name of this value's Protobuf message or record, in place of the topic's `messageType`. */
+      messageType: Type;
+    }
   : never;
 
 /** A consumed message that is spread into a send. Its `messageType` is known only when the program runs. */
 type Consumed<Topics, Name extends TopicName<Topics>> = Outgoing<
   Written<Topics, Name, { messageType: string }>,
   KeyFor<Topics, Name>
-> & { messageType: string | undefined; rawValue: Buffer | null };
+> & {
+  /** The value's type. Pass `message.schema?.messageType` of the consumed message. */
+  messageType: string | undefined;
+  /** The consumed bytes. A send ignores them, and seals `value` anew. */
+  rawValue: Buffer | null;
+};
 
 /** A message for one topic: a value, a value with its own `messageType`, or bytes that are sealed already. */
 export type TypedMessage<Topics, Name extends TopicName<Topics>, Options = unknown> =
   | EncodedMessage
   | (string extends ([Options] extends [{ codec: object }] ? string : MessageName<Topics, Name>)
-      ? Outgoing<Written<Topics, Name, Options>, KeyFor<Topics, Name>> & { messageType?: string }
-      : | (Outgoing<Written<Topics, Name, Options>, KeyFor<Topics, Name>> & { messageType?: never })
+      ? Outgoing<Written<Topics, Name, Options>, KeyFor<Topics, Name>> & {
+          /** The name of this value's Protobuf message or record, in place of the topic's `messageType`. */
+          messageType?: string;
+        }
+      : | (Outgoing<Written<Topics, Name, Options>, KeyFor<Topics, Name>> & {
+            /** Leave this out for a value of the topic's usual type. */
+            messageType?: never;
+          })
         | WithOwnType<Topics, Name, MessageName<Topics, Name>>
         | Consumed<Topics, Name>);
 
 interface TopicMessages<Topics, Name extends TopicName<Topics>, Given> {
+  /** The topic to send to, which decides the type of the values. */
   topic: Name;
+  /** The messages, each with a `value` or an `encodedValue`. */
   messages: readonly TypedMessage<Topics, Name, OptionsOf<Given, Name>>[];
 }
 
 interface TypedSender<Topics, Given> {
+  /**
+   * Encodes each value with its topic's schema, encrypts the tagged fields, and sends the messages. Your
+   * objects are read before the call returns, and never changed. Nothing is sent until every message is
+   * encoded, and a topic's sends reach the client in the order of their calls.
+   *
+   * @throws What `serialize` throws, with the message's position in `error.index`, unless `onError` handles
+   * it.
+   * @example
+   * await producer.send({ topic: 'orders', messages: [{ key: order.id, value: order }] });
+   */
   send<Name extends TopicName<Topics>>(
     record: Omit<ProducerRecord, 'topic' | 'messages'> & TopicMessages<Topics, Name, Given>,
   ): Promise<RecordMetadata[]>;
+  /**
+   * Does what `send` does, for several topics in one call.
+   *
+   * @throws What `send` throws. `error.index` counts within the entry for `error.topic`.
+   * @example
+   * await producer.sendBatch({ topicMessages: [{ topic: 'orders', messages: [{ value: order }] }] });
+   */
   sendBatch(
     batch: Omit<ProducerBatch, 'topicMessages'> & {
+      /** The messages for each topic. */
       topicMessages?: readonly {
         [Name in TopicName<Topics>]: TopicMessages<Topics, Name, Given>;
       }[TopicName<Topics>][];
@@ -113,6 +149,7 @@ interface TypedSender<Topics, Given> {
   ): Promise<RecordMetadata[]>;
 }
 
+/** A transaction of a `TypedProducer`, which takes each topic's own type of value. */
 export type TypedTransaction<Topics, Given = unknown, P extends ProducerLike = Producer> = Replace<
   Awaited<ReturnType<P['transaction']>>,
   TypedSender<Topics, Given>
@@ -121,7 +158,18 @@ export type TypedTransaction<Topics, Given = unknown, P extends ProducerLike = P
 /** The producer `P`, taking each topic's own values. `Given` is the type of its option `topics`. */
 export type TypedProducer<Topics, Given = unknown, P extends ProducerLike = Producer> = Replace<
   P,
-  TypedSender<Topics, Given> & { transaction(): Promise<TypedTransaction<Topics, Given, P>> }
+  TypedSender<Topics, Given> & {
+    /**
+     * Begins a transaction whose `send` and `sendBatch` take values too. Its `commit` waits for its sends. If
+     * one of them fails to encode after you have called `commit`, the transaction can only be aborted.
+     *
+     * @example
+     * const transaction = await producer.transaction();
+     * await transaction.send({ topic: 'orders', messages: [{ value: order }] });
+     * await transaction.commit();
+     */
+    transaction(): Promise<TypedTransaction<Topics, Given, P>>;
+  }
 >;
 
 type Incoming<Topics, Name extends TopicName<Topics>, Given> = OpenedMessage<
@@ -133,7 +181,12 @@ type Incoming<Topics, Name extends TopicName<Topics>, Given> = OpenedMessage<
 export type TypedMessagePayload<Topics, Given = unknown> = {
   [Name in TopicName<Topics>]: Replace<
     EachMessagePayload,
-    { topic: Name; message: Incoming<Topics, Name, Given> }
+    {
+      /** The message's topic. Compare it to narrow the type of `message`. */
+      topic: Name;
+      /** The message, with its value decrypted. */
+      message: Incoming<Topics, Name, Given>;
+    }
   >;
 }[TopicName<Topics>];
 
@@ -141,15 +194,31 @@ export type TypedMessagePayload<Topics, Given = unknown> = {
 export type TypedBatchPayload<Topics, Given = unknown> = Replace<
   EachBatchPayload,
   {
+    /** The batch. Its `lastOffset()` never reaches past these messages. */
     batch: {
-      [Name in TopicName<Topics>]: Replace<Batch, { topic: Name; messages: Incoming<Topics, Name, Given>[] }>;
+      [Name in TopicName<Topics>]: Replace<
+        Batch,
+        {
+          /** The batch's topic. Compare it to narrow the type of `messages`. */
+          topic: Name;
+          /** The messages, with their values decrypted. */
+          messages: Incoming<Topics, Name, Given>[];
+        }
+      >;
     }[TopicName<Topics>];
   }
 >;
 
 /** Both clients have these two forms, and differ in what else they take. */
 type Subscription<Topics, C> = (
-  { topics: readonly (TopicName<Topics> | RegExp)[] } | { topic: TopicName<Topics> | RegExp }
+  | {
+      /** The topics to consume, as names from `Topics` or regular expressions. */
+      topics: readonly (TopicName<Topics> | RegExp)[];
+    }
+  | {
+      /** The topic to consume, as a name from `Topics` or a regular expression. */
+      topic: TopicName<Topics> | RegExp;
+    }
 ) &
   (C extends { subscribe(subscription: infer Own): unknown } ? Omit<Own, 'topic' | 'topics'> : unknown);
 
@@ -157,12 +226,30 @@ type Subscription<Topics, C> = (
 export type TypedConsumer<Topics, Given = unknown, C extends ConsumerLike = Consumer> = Replace<
   C,
   {
+    /**
+     * Subscribes as the client's own `subscribe` does. A name that is not in `Topics` does not compile.
+     *
+     * @example
+     * await consumer.subscribe({ topics: ['orders'], fromBeginning: true });
+     */
     subscribe(subscription: Subscription<Topics, C>): Promise<void>;
+    /**
+     * Starts consuming, as the client's own `run` does, and gives the handler each topic's decrypted values.
+     * `seal.consumer` describes what happens to a record that cannot be read.
+     *
+     * @example
+     * await consumer.run({ eachMessage: async ({ message }) => console.log(message.value?.id) });
+     */
     run(
       config?: Replace<
         ConsumerRunConfig,
         {
+          /** Handles each message. Its value was decrypted at most a second earlier. */
           eachMessage?: (payload: TypedMessagePayload<Topics, Given>) => unknown;
+          /**
+           * Handles each batch. A record that cannot be read splits its batch: this handler gets the records
+           * before it, then `onError` runs, then the handler gets the rest.
+           */
           eachBatch?: (payload: TypedBatchPayload<Topics, Given>) => unknown;
         }
       >,
@@ -173,20 +260,50 @@ export type TypedConsumer<Topics, Given = unknown, C extends ConsumerLike = Cons
 type Failed<Topics, Given> = {
   [Name in TopicName<Topics>]: Replace<
     FailedMessage,
-    { topic: Name; message: TypedMessage<Topics, Name, OptionsOf<Given, Name>> }
+    {
+      /** The topic that the message was meant for. */
+      topic: Name;
+      /** The object that the caller gave. Its value is in clear, so do not log it. */
+      message: TypedMessage<Topics, Name, OptionsOf<Given, Name>>;
+    }
   >;
 }[TopicName<Topics>];
 
 interface TypedProducerOptions<Topics, Given> extends Omit<ProducerOptions, 'topics' | 'onError'> {
+  /**
+   * Options of `serialize` for each topic's values, by its name or else the first pattern with `*` that
+   * matches.
+   */
   topics?: Given & CheckedTopics<Topics, Given, ProducerTopicOptions>;
+  /**
+   * Called and awaited for each message that cannot be encoded through its own fault. If it returns, the
+   * message is left out and the others are sent. If it throws, nothing is sent. An outage or a wrong setting
+   * fails the send without calling it. Default: the first bad message fails the send.
+   */
   onError?: (error: TagSealError, failed: Failed<Topics, Given>) => unknown;
 }
 
 interface TypedConsumerOptions<Topics, Given> extends Omit<ConsumerOptions, 'topics' | 'onError'> {
+  /**
+   * Options of `deserialize` for each topic's values, by its name or else the first pattern with `*` that
+   * matches.
+   */
   topics?: Given & CheckedTopics<Topics, Given, ConsumerTopicOptions>;
+  /**
+   * Called for each record that cannot be read and that a retry would not help, with the message as the
+   * broker holds it. Returning skips the record, so first keep it in a dead-letter topic. An error that your
+   * set-up causes stops the consumer without calling it. Default: the error is thrown, and the record stays
+   * unconsumed.
+   */
   onError?: (
     error: TagSealError,
-    payload: Replace<EachMessagePayload, { topic: TopicName<Topics> }>,
+    payload: Replace<
+      EachMessagePayload,
+      {
+        /** The record's topic. */
+        topic: TopicName<Topics>;
+      }
+    >,
   ) => unknown;
 }
 

@@ -11,14 +11,31 @@ import { ff1KeyOf, hasAlphabet, FPE_DOMAIN } from './fpe-key';
 import type { DataKey, KeySource, KeySpec, KeyWanted } from './key-source';
 
 /**
- * An FF1 cipher under a stored key. A tweak is bytes, or text as UTF-8, and is empty by default. Both calls throw
- * `VALUE_INVALID` for a text that is too short or has a symbol outside the alphabet, and `KEY_CONFLICT` if the key was
- * made for another alphabet.
+ * A format-preserving cipher (FF1) whose key is in the key store, as `seal.fpe(name)` returns it. Its results
+ * carry no key id and no integrity check. A tweak is a public value that varies the result: bytes, or text as
+ * UTF-8.
  */
 export interface NamedCipher {
-  /** Gives a text of the same length and alphabet. The first call creates the key, unless `createKeys` is false. */
+  /**
+   * Encrypts a text to one of the same length and alphabet. The tweak is empty by default. The first call
+   * creates the key, unless `createKeys` is false.
+   *
+   * @throws `VALUE_INVALID` if the text is too short or too long, or has a symbol outside the alphabet.
+   * @throws `KEY_CONFLICT` if the key was made for another alphabet, and `KEY_DESTROYED` if it is destroyed.
+   * @example
+   * const token = await seal.fpe('cards').encrypt('4111-1111-1111-1111');
+   */
   encrypt(text: string, tweak?: Uint8Array | string): Promise<string>;
-  /** Never creates a key, and throws `KEY_NOT_FOUND` without one. It cannot tell a wrong text or tweak from a right one. */
+  /**
+   * Decrypts a text with the tweak that encrypted it, by default none. A wrong text or tweak gives a wrong
+   * value, and no error.
+   *
+   * @throws `KEY_NOT_FOUND` if the store has no key for the cipher. This call never creates one.
+   * @throws `VALUE_INVALID` if the text is too short or too long, or has a symbol outside the alphabet.
+   * @throws `KEY_CONFLICT` if the key was made for another alphabet, and `KEY_DESTROYED` if it is destroyed.
+   * @example
+   * const card = await seal.fpe('cards').decrypt(text);
+   */
   decrypt(text: string, tweak?: Uint8Array | string): Promise<string>;
 }
 

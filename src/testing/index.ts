@@ -21,15 +21,23 @@ import { type Service, TEST_SCHEME, World } from './world';
 export { assertNoPlaintext };
 export type { Service, TestSeal };
 
-/** Settings for a second service, laid over the first one's. */
+/** The options of `reader`. Any setting given here replaces that of the first instance. */
 export interface ReaderOptions<
   R extends AnyRule = Rule,
   T extends AnyTopicSettings = TopicSettings,
 > extends Omit<Settings<R, T>, 'keks' | 'tenants'> {
-  /** The names of the KEKs that it has. Default: none. */
+  /** The names of the KEKs that the reader may use. Default: none. */
   keks?: readonly string[];
-  /** Whether it has the tenants' KEKs, or else its own `onUnavailable` beside them. Default: false. */
-  tenants?: boolean | { onUnavailable: OnUnavailable };
+  /**
+   * True gives the reader the tenants' KEKs. An object does too, with its own `onUnavailable`. Default:
+   * false.
+   */
+  tenants?:
+    | boolean
+    | {
+        /** What this reader does when a tenant's KEK cannot be used. */
+        onUnavailable: OnUnavailable;
+      };
 }
 
 type BaseSettings = Omit<Settings<AnyRule, AnyTopicSettings>, 'keks' | 'tenants'>;
@@ -51,7 +59,11 @@ function idOf(tenant: unknown): string {
   return id;
 }
 
-/** A `TagSeal` with your rules over a registry, a key store and a KMS in memory. */
+/**
+ * A `TagSeal` with your rules and with a registry, a key store and a KMS in memory, whose faults you can
+ * stage. Starting or ending a fault empties the key caches of the instance and its readers, so a test never
+ * waits.
+ */
 class TestSeal<out Topics = unknown> extends TagSeal<Topics> {
   readonly #world: World;
   readonly #settings: BaseSettings;
@@ -78,22 +90,55 @@ class TestSeal<out Topics = unknown> extends TagSeal<Topics> {
     world.listeners.add(() => engineOf(this).keyring.clear());
   }
 
-  /** Makes the KMS refuse a KEK, as if the TTL had just run out. Returns a function that allows it again. */
+  /**
+   * Makes the KMS refuse a KEK at once, so that calls get `KEY_DENIED`. Returns a function that allows it
+   * again.
+   *
+   * @throws `CONFIG_INVALID` if the configuration has no such KEK.
+   * @example
+   * const allow = testSeal.deny('pii');
+   * await assert.rejects(testSeal.deserialize('orders', bytes), { code: 'KEY_DENIED' });
+   * allow();
+   */
   deny(kek: string): () => void {
     return this.#world.stage(this.#world.denied, checkSettings(z.enum(this.#all.keks), kek, 'kek'));
   }
 
-  /** Makes a tenant's KMS refuse its KEK, as if the TTL had just run out. Returns a function that allows it again. */
+  /**
+   * Makes a tenant's KMS refuse its KEK at once, as if the tenant had revoked it. Calls then follow
+   * `tenants.onUnavailable`. Returns a function that allows it again.
+   *
+   * @example
+   * const restore = testSeal.denyTenant('acme');
+   * await assert.rejects(testSeal.openValue(sealed), { code: 'TENANT_UNAVAILABLE' });
+   */
   denyTenant(tenant: string | number | bigint): () => void {
     return this.#world.stage(this.#world.denied, kekOf(idOf(tenant)));
   }
 
-  /** Takes a tenant out of the directory, which otherwise knows every id. Returns a function that puts it back. */
+  /**
+   * Takes a tenant out of the directory, which otherwise knows every id. A write for it then throws
+   * `TENANT_UNKNOWN`. Returns a function that puts it back.
+   *
+   * @example
+   * const restore = testSeal.removeTenant('acme');
+   */
   removeTenant(tenant: string | number | bigint): () => void {
     return this.#world.stage(this.#world.removed, idOf(tenant));
   }
 
-  /** Takes a service down, as if the keys' TTL had just run out. Returns a function that brings it back. */
+  /**
+   * Takes a service down at once, by default the KMS. Returns a function that brings it back. Calls then
+   * throw:
+   * - `KMS_UNAVAILABLE` for `'kms'`, after the real retries, which take up to a second;
+   * - `STORE_UNAVAILABLE` for `'store'`, and for `'directory'`, the directory of tenants;
+   * - `REGISTRY_UNAVAILABLE` for `'registry'`. Schemas stay cached, so use a new `reader()` or a new subject.
+   *
+   * @example
+   * const recover = testSeal.outage('kms');
+   * await assert.rejects(testSeal.deserialize('orders', bytes), { code: 'KMS_UNAVAILABLE' });
+   * recover();
+   */
   outage(service: Service = 'kms'): () => void {
     return this.#world.stage(
       this.#world.down,
@@ -101,7 +146,16 @@ class TestSeal<out Topics = unknown> extends TagSeal<Topics> {
     );
   }
 
-  /** A consumer of the same topics that has only some KEKs, or none. It has no rules unless given some. */
+  /**
+   * Returns a second instance on the same registry, key store and KMS, to play a consumer with fewer keys. It
+   * has only the KEKs that you list, and no rules unless you give some. It keeps `topics`, so for a topic
+   * with `authenticate`, list that KEK too or pass `topics: {}`.
+   *
+   * @throws `CONFIG_INVALID` if the configuration has no such KEK.
+   * @example
+   * const { email } = await testSeal.reader().deserialize<Order>('orders', bytes);
+   * assert.ok(isSealed(email));
+   */
   reader<Seen = Keyless<Topics>>({
     keks,
     tenants,
@@ -118,15 +172,32 @@ class TestSeal<out Topics = unknown> extends TagSeal<Topics> {
     });
   }
 
-  /** Throws `PLAINTEXT_FOUND` if the bytes hold one of the values. */
+  /**
+   * Checks that none of `values` can be found in `bytes`, as the function `assertNoPlaintext` does.
+   *
+   * @throws `PLAINTEXT_FOUND` if one is found.
+   * @throws `VALUE_INVALID` for a value so short that ciphertext could hold it by chance.
+   * @example
+   * testSeal.assertNoPlaintext(await testSeal.serialize('orders', order), [order.email]);
+   */
   assertNoPlaintext(bytes: Searched, values: unknown): void {
     assertNoPlaintext(bytes, values);
   }
 }
 
 /**
- * Keeps the rules, tags and topics of a configuration and replaces every service with one in memory.
- * It connects to nothing, and needs none of the services' variables, files or SDKs.
+ * Builds a `TagSeal` for tests from your real configuration, by default `tagseal.yaml`. It keeps the rules,
+ * tags and topics, and replaces the registry, the key store and every KMS with ones in memory. It connects to
+ * nothing, and needs none of those services' variables, files or SDKs.
+ *
+ * Each call starts with an empty registry and new keys. A rule's `keyId` is ignored, and under
+ * `createKeys: false` the keys are made for you, except tenants': call `keys.ensure({ tenant })`. Every id is
+ * a tenant with a KEK of its own, and `tenants.onUnavailable` defaults to `'error'`.
+ *
+ * @throws `CONFIG_INVALID`, which names the setting at fault.
+ * @example
+ * const testSeal = await createTestSeal('tagseal.yaml');
+ * await testSeal.registerSchema('orders-value', { type: 'AVRO', schema });
  */
 export async function createTestSeal<Topics = unknown>(
   source: string | URL | Config<AnyRule, AnyTopicSettings> = 'tagseal.yaml',

@@ -69,8 +69,19 @@ function* formsOf(value: unknown, path: string): Generator<[path: string, form: 
 }
 
 /**
- * Throws `PLAINTEXT_FOUND` if the bytes hold one of the values as text, hex, base64 or a binary number.
- * Objects and arrays are searched for member by member.
+ * Checks that none of `values` can be found in `bytes`, so that a forgotten tag fails your test. `bytes` may
+ * be a record, text such as a log, or a list of them.
+ *
+ * It looks for text and bytes as they are, JSON-escaped, in hex and in base64, and for numbers as text,
+ * varints, fixed integers and floats. It takes an object, array, `Map` or `Set` member by member, and skips
+ * the members that are too short. It does not look inside compressed data, or for what `normalize` or a
+ * logical type makes of a value.
+ *
+ * @throws `PLAINTEXT_FOUND` if a value is found.
+ * @throws `VALUE_INVALID` for a value that ciphertext could hold by chance: text under 4 bytes, a whole
+ * number under 16,384, a boolean or a date.
+ * @example
+ * assertNoPlaintext(await seal.serialize('orders', order), [order.email]);
  */
 export function assertNoPlaintext(bytes: Searched, values: unknown): void {
   const records = [bytes].flat().filter((record) => record !== null);

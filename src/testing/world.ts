@@ -8,6 +8,10 @@ import type { Registry } from '../registry/registry';
 import type { KeyStore } from '../stores/key-store';
 import { memoryStore } from '../stores/memory';
 
+/**
+ * A service that `outage` can take down. `'store'` is the key store, and `'directory'` the directory of
+ * tenants.
+ */
 export type Service = 'kms' | 'store' | 'registry' | 'directory';
 
 export const TEST_SCHEME = 'test-kms';
