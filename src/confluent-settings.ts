@@ -2,14 +2,20 @@ import { z } from 'zod';
 import { parseAddress } from './kms/driver-kit';
 import { byName, checkSettings, oneOrMore, section } from './util/check-settings';
 
+/** Settings for schemas that have Confluent's encryption rules. Those rules also run without any. */
 export interface ConfluentSettings {
-  /** Types of rule to pass over, such as `CEL`. Any other that cannot be run is an error. */
+  /** Types of rule to skip, such as `CEL`. Any other rule that cannot be run is an error. Default: none. */
   ignoreRuleTypes?: string | readonly string[];
   /** Use KEKs marked `shared`, whose data keys the registry itself holds in clear. Default: false. */
   sharedKeks?: boolean;
-  /** Vault and Azure addresses that may get credentials, besides those in `keks`. */
+  /**
+   * Vault and Azure addresses from the DEK Registry that may be sent credentials, besides those in `keks`.
+   * Default: none.
+   */
   kmsHosts?: string | readonly string[];
-  /** By KEK name: replicas of its KMS key, tried in order. The KEK's own list in the registry goes first. */
+  /**
+   * By KEK name: further KMS key ids to try in order, after those that the DEK Registry lists. Default: none.
+   */
   alternateKeyIds?: Readonly<Record<string, string | readonly string[]>>;
 }
 

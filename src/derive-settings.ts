@@ -6,38 +6,46 @@ import { compareDecimals, decimalOf } from './util/decimal';
 import { didYouMean } from './util/nearest';
 
 /**
- * How a writer fills a string field from a sibling's plaintext. Give exactly one of `last`, `first`, `after`, `mask`,
- * `buckets`, `truncate` and `fpe`.
+ * How a writer fills a string field from the plaintext of another field in the same record. Give exactly one
+ * of `last`, `first`, `after`, `mask`, `buckets`, `truncate` and `fpe`.
  *
- * @example { from: 'card', last: 4 }
+ * @example
+ * const cardEnd: DeriveSettings = { from: 'card', last: 4 };
  */
 export interface DeriveSettings {
   /** The source: a field of the same record, by its own name. */
   from: string;
-  /** So many characters from the end. */
+  /** Take this many characters from the end. A source that is no longer than that gives no text. */
   last?: number;
-  /** So many characters from the start. */
+  /** Take this many characters from the start. A source that is no longer than that gives no text. */
   first?: number;
-  /** What follows the last occurrence of this text. */
+  /** Take what follows the last occurrence of this text, such as an address's domain. */
   after?: string;
-  /** The source with `*` for each character but these. */
-  mask?: { first?: number; last?: number };
+  /** Replace each character with `*`, except the first and last ones given here. */
+  mask?: {
+    /** How many characters stay visible at the start. Default: 0. */
+    first?: number;
+    /** How many characters stay visible at the end. Default: 0. */
+    last?: number;
+  };
   /** Up to 99 rising bounds. The text is how many of them the source reaches, in two digits. */
   buckets?: readonly (number | bigint | string)[];
-  /** A date's `1990`, `1990-05` or `1990-05-17`, in UTC. */
+  /** Cut a date down to `1990`, `1990-05` or `1990-05-17`, in UTC. */
   truncate?: 'year' | 'month' | 'day';
-  /** The source under this cipher of the setting `fpe`. */
+  /** Encrypt the source with the cipher that has this name in the setting `fpe`. */
   fpe?: string;
   /** Lets the field outlive the erasure of its source's owner, or its tenant's revocation. Default: false. */
   survivesErasure?: boolean;
-  /** Names or patterns. Default: every topic. */
+  /** The names or patterns of the topics that it applies to. Default: every topic. */
   topics?: readonly string[];
 }
 
 /**
- * A format-preserving cipher whose key is stored, wrapped and revoked like any other.
+ * A format-preserving cipher (FF1) for `seal.fpe`. Its key is stored, wrapped and revoked like any other, but
+ * never rotates.
  *
- * @example { kek: 'pii', alphabet: 'DIGITS', separators: ' -' }
+ * @example
+ * const cards: FpeSettings = { kek: 'pii', alphabet: 'DIGITS', separators: ' -' };
  */
 export interface FpeSettings {
   /** The KEK, or several, that wrap its key. */

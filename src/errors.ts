@@ -1,5 +1,27 @@
 import { printable } from './printable';
 
+/**
+ * What went wrong. The codes are stable, so you can switch on them.
+ * - `REGISTRY_UNAVAILABLE`, `STORE_UNAVAILABLE`, `KMS_UNAVAILABLE`: that service is down or slow. Retriable.
+ * - `AUTH_FAILED`: a service refused the credentials. Retriable.
+ * - `KEY_DENIED`: the KMS refused the KEK, which is retriable, or the KEK is not configured.
+ * - `CONFIG_INVALID`: a setting or an option is wrong, a component is missing, or the instance is closed.
+ * - `SCHEMA_NOT_FOUND`: there is no such subject, version, id or message.
+ * - `SCHEMA_INVALID`: a schema does not parse, or does not fit another version or the reader's.
+ * - `UNPROTECTED_TAG`: a write could have left a tagged value in clear.
+ * - `VALUE_INVALID`: a value does not fit its type, or lacks its owner or tenant.
+ * - `RECORD_MALFORMED`: the bytes are cut short, or are not a record of their schema.
+ * - `RECORD_UNAUTHENTIC`: under `authenticate`, the record was changed, forged or never signed.
+ * - `DECRYPT_FAILED`: ciphertext or a stored key was altered, or another KEK wrapped the key.
+ * - `VALUE_MISPLACED`: a value was sealed for another field, type, tenant, owner or KEK.
+ * - `PLAINTEXT_FOUND`: a value that should be sealed is in clear.
+ * - `KEY_DESTROYED`: the key was destroyed, or its owner erased.
+ * - `KEY_NOT_FOUND`: the key store has no such key.
+ * - `KEY_CONFLICT`: the key store disagrees with a rule or a KEK, or has lost keys.
+ * - `LIMIT_EXCEEDED`: the input is beyond one of the `limits`.
+ * - `TENANT_UNKNOWN`: a write names a tenant that the directory of tenants lacks.
+ * - `TENANT_UNAVAILABLE`: a tenant's KEK cannot be used, while your own services work.
+ */
 export type ErrorCode =
   | 'REGISTRY_UNAVAILABLE'
   | 'STORE_UNAVAILABLE'
@@ -24,12 +46,17 @@ export type ErrorCode =
   | 'TENANT_UNAVAILABLE';
 
 export interface ErrorDetails {
+  /** The field at fault, as field names from the record's root joined by dots. */
   path?: string;
+  /** The topic that was being read or written. */
   topic?: string;
+  /** The id of the data key that the call needed. */
   keyId?: string;
+  /** The id of the tenant whose key the call needed. */
   tenant?: string;
+  /** The position of the value that failed, in a call with several. */
   index?: number;
-  /** Defaults to true for outages and bad credentials. A denial is retriable only when a KMS said so. */
+  /** Whether the same call can succeed later. Default: true for `AUTH_FAILED` and the outage of a service. */
   retriable?: boolean;
 }
 
@@ -45,19 +72,29 @@ const RETRIABLE: ReadonlySet<ErrorCode> = new Set([
  * and so has no `cause`: other libraries' errors quote their input.
  */
 export class TagSealError extends Error {
+  /** Always `'TagSealError'`. */
   override readonly name = 'TagSealError';
+  /** What went wrong. Switch on this, and not on the message. */
   readonly code: ErrorCode;
-  /** The fault lies outside the record, so the same call can succeed later. */
+  /** True if the fault lies outside the record, so that the same call can succeed later. */
   readonly retriable: boolean;
-  /** Field names from the record's root, joined by dots. */
+  /** The field at fault, as field names from the record's root joined by dots. */
   declare readonly path?: string;
+  /** The topic that was being read or written. */
   declare readonly topic?: string;
+  /** The id of the data key that the call needed. */
   declare readonly keyId?: string;
   /** The id of the tenant whose key the call needed. */
   declare readonly tenant?: string;
   /** Which value of `serializeMany`, or which message of a send, could not be written. */
   declare readonly index?: number;
 
+  /**
+   * Makes an error, as a key store or a registry of your own must when it fails.
+   *
+   * @example
+   * throw new TagSealError('STORE_UNAVAILABLE', 'The key table did not answer.');
+   */
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(printable(message));
     this.code = code;

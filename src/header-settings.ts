@@ -6,23 +6,28 @@ import { AUTH_HEADER, offsetOf } from './values/auth-header';
 import { TOPIC_NAME } from './values/message';
 
 /**
- * Writers sign each of the topic's records in the header `tagseal.auth`, and readers refuse one that does not verify.
+ * Writers sign each of the topic's records in the header `tagseal.auth`, and readers refuse one that does not
+ * verify.
  *
- * @example { kek: 'auth', headers: ['type'] }
- * @example { kek: 'auth', as: 'payments' }
+ * @example
+ * const payments: AuthenticateSettings = { kek: 'auth', headers: ['type'] };
+ * const deadLetters: AuthenticateSettings = { ...payments, as: 'payments' };
  */
 export interface AuthenticateSettings {
-  /** The KEK that wraps the key. Writers and readers both need it. Several, as during a move, need a `domain`. */
+  /**
+   * The KEK that wraps the signing key. Writers and readers both need it. A list, as during a move, needs a
+   * `domain`.
+   */
   kek: string | readonly string[];
-  /** The headers to cover, beside those that name a schema. Default: none. */
+  /** The headers that the signature covers, besides those that name a schema. Default: none. */
   headers?: string | readonly string[];
   /** The name that the records were signed under, for a mirror or a dead-letter topic. Default: the topic's own. */
   as?: string;
-  /** The line of keys to use, which no rule may share. Default: `tagseal.auth/<kek>`. */
+  /** The name of the series of signing keys, which no rule may share. Default: `tagseal.auth/<kek>`. */
   domain?: string;
   /** For each partition, the first offset that is checked. `tagseal audit` prints them. Default: 0. */
   since?: Readonly<Record<number | string, number | bigint | string>>;
-  /** Default: 30 days. */
+  /** The age at which the signing key gets a new version. Default: `'30d'`. */
   rotateEvery?: Duration;
 }
 

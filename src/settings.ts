@@ -14,125 +14,212 @@ import {
 
 export type { Limits };
 export type NormalizeStep = 'trim' | 'lowercase' | 'nfc';
+/**
+ * How a registry subject is named: `'TOPIC'` gives `orders-value`, `'RECORD'` gives `shop.Order`, and
+ * `'TOPIC_RECORD'` gives `orders-shop.Order`.
+ */
 export type SubjectStrategy = 'TOPIC' | 'RECORD' | 'TOPIC_RECORD';
 
 interface KeyedRule {
-  /** The KEK, or several, that wrap this rule's keys. */
+  /**
+   * The name in `keks` of the KEK that wraps this rule's data keys. With a list, any one of them can open a
+   * key.
+   */
   kek: string | readonly string[];
-  /** The line of keys to use. Default: the tag, or `payload`. */
+  /**
+   * The name of the series of key versions to write under, shared by all topics. Default: the tag, or
+   * `payload`.
+   */
   domain?: string;
-  /** Random keys only. Default: 30 days. */
+  /**
+   * The age at which a key gets a new version. Deterministic and owners' keys do not rotate by age. Default:
+   * `'30d'`.
+   */
   rotateEvery?: Duration;
-  /** Always write under this one key. */
+  /** Always write under this one key of the rule's domain, and ignore newer versions. Default: the newest. */
   keyId?: string;
 }
 
-/** Seals the fields that carry a tag. */
+/** A rule that encrypts the fields with a tag. */
 export interface FieldRule extends KeyedRule {
+  /** The tag that the rule covers, such as `PII`. */
   tag: string;
-  /** Equal values give equal ciphertext, so that they can be joined without a key. */
+  /** Equal values give equal ciphertext, so that they can be joined without a key. Default: false. */
   deterministic?: boolean;
+  /** Changes made to text before it is sealed. A domain keeps its list for good. Default: none. */
   normalize?: readonly NormalizeStep[];
-  /** A key for each owner: the nearest enclosing record's field with this tag. */
+  /**
+   * Gives each person (the owner) a key of their own, so that `keys.shred` can erase them. The owner's id is
+   * the field with this tag in the nearest enclosing record. Default: all records share the key.
+   */
   ownerTag?: string;
-  /** Seal an array or map as one value, which hides its size and its keys. */
+  /**
+   * Seal an array or map as one value, which hides its length and keys. Default: false, element by element.
+   */
   whole?: boolean;
 }
 
-/** Seals the whole encoded value of each record. */
+/** A rule that encrypts the whole encoded value of each record. */
 export interface PayloadRule extends KeyedRule {
+  /** Marks this as a payload rule, in place of `tag`. */
   payload: true;
-  /** Names or patterns. Default: every topic. */
+  /** The names or patterns of the topics that it covers. Default: every topic. */
   topics?: readonly string[];
 }
 
+/** An entry of the setting `rules`. It says how the fields with a tag, or whole values, are encrypted. */
 export type Rule = FieldRule | PayloadRule;
 
 /**
- * Seals the fields that carry a tag under the KEK of the record's tenant, which the setting `tenants` gives.
- * @example { tag: 'PII', tenantTag: 'TENANT', ownerTag: 'USER' }
+ * A rule that encrypts the fields with a tag under the KEK of the record's tenant. The setting `tenants` says
+ * where that KEK comes from.
+ *
+ * @example
+ * const rule: TenantRule = { tag: 'PII', tenantTag: 'TENANT', ownerTag: 'USER' };
  */
 export interface TenantRule extends Omit<FieldRule, 'kek' | 'keyId'> {
-  /** Keys for each tenant: the nearest enclosing record's field with this tag. */
+  /** The tenant's id is the field with this tag in the nearest enclosing record. */
   tenantTag: string;
+  /** Not allowed: each tenant has a KEK of its own. */
   kek?: never;
+  /** Not allowed: each tenant has keys of its own. */
   keyId?: never;
 }
 
-/** For `Settings<AnyRule>`, `TagSealOptions<AnyRule>` and `Config<AnyRule>`, whose rules may be tenants' too. */
+/**
+ * Any rule, a `TenantRule` included. Use it as in `Config<AnyRule>` for settings that have tenants' rules.
+ */
 export type AnyRule = Rule | TenantRule;
 
 /**
- * How Apicurio's own serializers frame a topic's records. It is for reading: we write only our own frame.
- * @example { headers: true }
- * @example { idBytes: 8, useId: 'globalId' }
+ * How Apicurio's own serializers name the schema in a topic's records. It applies only to reading.
+ *
+ * @example
+ * const apicurio: ApicurioSettings = { idBytes: 8, useId: 'globalId' };
  */
 export interface ApicurioSettings {
-  /** A record's id may be in a header such as `apicurio.value.globalId`, and its value is then bare. Default: false. */
+  /** The schema's id may be in a header such as `apicurio.value.globalId`. Default: false. */
   headers?: boolean;
-  /** The size of the id in front of a record. Default: such a record is in our own frame. */
+  /**
+   * The size of the id in front of a record. Default: records are in Confluent's frame, as Tagseal writes
+   * them.
+   */
   idBytes?: 4 | 8;
-  /** The kind of id that the serializers write. Needed with `idBytes`. */
+  /**
+   * The producer's `apicurio.registry.use-id`. Required with `idBytes`. The wrong kind finds another schema.
+   */
   useId?: 'contentId' | 'globalId';
-  /** The kind of id that `registry` itself takes. Default: unknown, so Apicurio's own API is asked. */
+  /**
+   * The kind of id that `registry` itself takes, so that it can look them up. Default: Apicurio's own API is
+   * asked.
+   */
   registryIds?: 'contentId' | 'globalId';
 }
 
+/** The settings of one entry in `topics`. For `raw: 'json'`, use `AnyTopicSettings`. */
 export interface TopicSettings {
-  /** Seal a plain string key under a tag's rule, or encode keys by their schema. Default: leave keys alone. */
-  key?: 'schema' | { tag: string };
-  /** Sign each record as a whole, and refuse one that does not verify. Default: only values are authenticated. */
+  /**
+   * How message keys are written: `{ tag }` seals a string key under that tag's rule, and `'schema'` encodes
+   * keys by their own schema. Default: keys are left alone.
+   */
+  key?:
+    | 'schema'
+    | {
+        /** The tag whose rule seals the key. */
+        tag: string;
+      };
+  /** Writers sign each whole record, and readers refuse one that does not verify. Default: off. */
   authenticate?: AuthenticateSettings;
   /** Headers to seal, each under a tag's rule, such as `{ 'customer-email': 'EMAIL' }`. Default: leave headers alone. */
   headers?: Record<string, string>;
-  /** Paths to open wherever they are sealed, tagged or not. */
+  /**
+   * Paths to decrypt wherever they hold a sealed value, tagged or not, as in a stream job's output. Default:
+   * none.
+   */
   open?: readonly string[];
-  /** `accept` reads clear values in fields that should be sealed. */
+  /**
+   * Whether a reader accepts a clear value in a field that should be sealed, as in records that are older
+   * than the tag. Default: `'reject'`, which throws `PLAINTEXT_FOUND`.
+   */
   plaintext?: 'accept' | 'reject';
-  /** Paths that may be written in clear although another version of the subject tags them. */
+  /** Paths that may be written in clear although another version of the subject tags them. Default: none. */
   clearFields?: readonly string[];
-  /** The topic has no schema, and the wrappers pass it through. */
+  /** The topic has no schema, and the wrappers pass its bytes through. Default: false. */
   raw?: boolean;
-  /** Name the schema in a header, as Confluent's clients can, and not in front of the record. */
+  /**
+   * Write the schema's GUID or id in a header, and not in front of the record. Readers take both. Default:
+   * false.
+   */
   schemaIdHeader?: boolean;
-  /** Also read records in the frames of Apicurio's own serializers. */
+  /** Also read the records that Apicurio's own serializers wrote. Default: off. */
   apicurio?: ApicurioSettings;
-  /** Defaults for the options of the same names, which the wrappers cannot take per call. */
+  /** The registry subject of the topic's values. Default: what `subjectStrategy` gives. */
   subject?: string;
+  /**
+   * How the subject is named. Default: the subject that the registry associates with the topic, or else
+   * `'TOPIC'`.
+   */
   subjectStrategy?: SubjectStrategy;
+  /** The full name of the Protobuf message or the record, for calls that give none. */
   messageType?: string;
 }
 
 /**
- * A topic of JSON with no frame and no schema, as Kafka Connect's JsonConverter writes it.
- * @example { raw: 'json', open: ['*.email'] }
+ * The settings of a topic that holds JSON without a schema, as Kafka Connect's JsonConverter writes it.
+ *
+ * @example
+ * const changes: JsonTopicSettings = { raw: 'json', open: ['*.email'] };
  */
 export interface JsonTopicSettings extends Omit<TopicSettings, 'raw'> {
   /** Readers parse each value and open the paths in `open`. Writers pass text and bytes through. */
   raw: 'json';
 }
 
-/** For the second parameter of `Settings`, `TagSealOptions` and `Config`, whose topics may then be plain JSON too. */
+/** Any topic's settings, `raw: 'json'` included. Use it as in `Config<Rule, AnyTopicSettings>`. */
 export type AnyTopicSettings = TopicSettings | JsonTopicSettings;
 
-/** A KEK's URI, alone or with settings that lie over its driver's. */
-export type KekSetting = string | ({ uri: string } & Record<string, unknown>);
+/** A KEK's URI, alone or with settings that override its driver's. */
+export type KekSetting =
+  | string
+  | ({
+      /** The KEK's URI, such as `aws-kms://alias/pii`. Its scheme picks the driver. */
+      uri: string;
+    } & Record<string, unknown>);
 
 /** A tenant's entry in the directory: its KEK or, while it moves to another, a list of them with names. */
-export type TenantKeks = KekSetting | readonly ({ name: string; uri: string } & Record<string, unknown>)[];
+export type TenantKeks =
+  | KekSetting
+  | readonly ({
+      /** The name that is stored with the keys that this KEK wraps. Never pass it on to another KEK. */
+      name: string;
+      /** The KEK's URI. */
+      uri: string;
+    } & Record<string, unknown>)[];
 
 /**
  * Where the KEKs for rules with `tenantTag` come from, and what happens when one cannot be used.
- * @example { file: 'tenants.yaml', onUnavailable: 'error', canary: 'pii' }
+ *
+ * @example
+ * const tenants: TenantSettings = { file: 'tenants.yaml', onUnavailable: 'error', canary: 'pii' };
  */
 export interface TenantSettings {
   /** A YAML or JSON file that maps each tenant's id to its KEK. It is read again when it changes. */
   file?: string;
-  /** In place of `file`. Nothing means an unknown tenant, and a throw is an outage of ours. */
+  /**
+   * In place of `file`: returns a tenant's KEK, or nothing for an unknown tenant. If it throws or takes over
+   * 5 seconds, the call fails with the retriable `STORE_UNAVAILABLE`.
+   */
   resolve?: (id: string) => TenantKeks | null | undefined | Promise<TenantKeks | null | undefined>;
-  /** What a reader gets for such a tenant: `TENANT_UNAVAILABLE`, a `Sealed`, or a retriable error. */
+  /**
+   * What happens when a tenant's KEK cannot be used. `'error'` throws `TENANT_UNAVAILABLE`. `'sealed'` gives
+   * readers a `Sealed`, and writers that error. `'wait'` treats it as a failure of your own KMS, which is
+   * retriable.
+   */
   onUnavailable: 'error' | 'sealed' | 'wait';
-  /** One of `keks`, on the tenants' KMS. A failure that it shares is ours. Needed unless `onUnavailable` is `wait`. */
+  /**
+   * The name of one of your own `keks` on the tenants' KMS. If it fails too, the failure counts as your
+   * outage and not the tenant's. Required unless `onUnavailable` is `'wait'`.
+   */
   canary?: string;
   /** How long a tenant's KMS may take to release a key that is not cached. Default: 2 seconds. */
   wait?: Duration;
@@ -145,30 +232,79 @@ export interface Settings<R extends AnyRule = Rule, T extends AnyTopicSettings =
    * and a value that is in clear or under the wrong key where the reader's rules protect it. Default: false.
    */
   strict?: boolean;
+  /**
+   * The key-encryption keys (KEKs) by name. A KEK stays in its KMS, and wraps (encrypts) the data keys that
+   * encrypt fields. Names are stored with the keys, so keep them the same everywhere. Default: none.
+   */
   keks?: Record<string, KekSetting>;
+  /**
+   * Where each tenant's KEK comes from, for rules with `tenantTag`. Default: none, and tenants' values stay
+   * sealed.
+   */
   tenants?: TenantSettings;
+  /**
+   * How each tag is encrypted. The first rule that shares a tag with a field applies. A reader can decrypt
+   * without rules, but needs them to notice a clear or misplaced value. Default: none.
+   */
   rules?: readonly R[];
-  /** Tags by pattern of field names, for schemas that you cannot edit. Readers need them too. */
+  /**
+   * Tags by pattern of field names, such as `{ '**.ssn': ['PII'] }`, for schemas that you cannot edit.
+   * Readers need them too. Default: none.
+   */
   tags?: Record<string, string | readonly string[]>;
-  /** Tags that need no rule. */
+  /**
+   * Tags that need no rule, so that their fields may be written in clear. A rule still wins. Default: none.
+   */
   clearTags?: readonly string[];
-  /** Fields that a writer fills from a sibling's plaintext, by pattern as in `tags`. */
+  /** Fields that a writer fills from another field's plaintext, by pattern as in `tags`. Default: none. */
   derive?: Record<string, DeriveSettings>;
-  /** Format-preserving ciphers by name, for `seal.fpe` and `derive`. */
+  /** Format-preserving ciphers by name, for `seal.fpe` and `derive`. Default: none. */
   fpe?: Record<string, FpeSettings>;
+  /** Settings for each topic, by its name or by a pattern such as `audit.*`. Default: none. */
   topics?: Record<string, T>;
-  /** When a KMS denies a configured KEK. Default: `throw`. */
+  /**
+   * What a reader does when a KMS denies a configured KEK: throw `KEY_DENIED`, or return the field as a
+   * `Sealed`. Default: `'throw'`.
+   */
   onDenied?: 'throw' | 'sealed';
-  /** Default: `sealed`. */
+  /**
+   * What a reader gets for a field whose key is destroyed: a `Sealed`, null, or the error `KEY_DESTROYED`.
+   * Default: `'sealed'`.
+   */
   onDestroyed?: 'sealed' | 'null' | null | 'throw';
-  /** If false, only `keys.ensure` makes domain keys. Default: true. */
+  /**
+   * Whether writers create and rotate a domain's keys. Set it to false in production, and run `keys.ensure`.
+   * Writers create owners' keys either way. Default: true.
+   */
   createKeys?: boolean;
-  /** Defaults: 5 minutes, 1 minute, and 10,000 owner keys. */
-  cache?: { keyTtl?: Duration; schemaTtl?: Duration; ownerKeys?: number };
-  /** `bigint` reads every 64-bit integer as one. Default: `auto`, a number where that is exact. */
+  /** How long keys and schemas are cached, and how many keys. */
+  cache?: {
+    /**
+     * The longest that a key is used without asking the key store and the KMS again, and so the longest
+     * that a revocation or an erasure takes to reach this process. Default: `'5m'`.
+     */
+    keyTtl?: Duration;
+    /** The longest that a writer goes without seeing a new schema version or tag. Default: `'1m'`. */
+    schemaTtl?: Duration;
+    /**
+     * How many owners' keys stay in memory. An owner who is written and read takes two. Default: 10,000.
+     */
+    ownerKeys?: number;
+  };
+  /**
+   * How 64-bit integers are read: `'bigint'` always as one. Default: `'auto'`, as a number where that is
+   * exact.
+   */
   longs?: 'auto' | 'bigint';
-  /** `logicalTypes` reads Avro dates and timestamps as `Date`s and decimals as strings. */
-  avro?: { logicalTypes?: boolean };
+  /** How Avro values are read. */
+  avro?: {
+    /**
+     * Read dates and timestamps as `Date`s, and decimals as strings. Default: false, as the underlying
+     * type.
+     */
+    logicalTypes?: boolean;
+  };
+  /** The largest input that is accepted. Readers check them too, so raise a limit for the readers first. */
   limits?: Partial<Limits>;
 }
 

@@ -52,26 +52,39 @@ import { checkSettings, section } from './util/check-settings';
 import type { Sealed } from './values/sealed';
 import type { Coded, OptionsFor, Read, Stated, TopicName, WithCodec, Written } from './values/topics';
 
+/** The options of `new TagSeal`: the settings of a configuration file, with the components passed in. */
 export interface TagSealOptions<
   R extends AnyRule = Rule,
   T extends AnyTopicSettings = TopicSettings,
 > extends Settings<R, T> {
+  /** Where the schemas are kept, such as `schemaRegistry({ url })` from `tagseal/registry`. */
   registry: Registry;
-  /** A consumer without keys needs none. */
+  /**
+   * Where the wrapped data keys are kept, such as `postgresStore({ url })`. Default: none, which suits a
+   * consumer that leaves every value sealed.
+   */
   keyStore?: KeyStore;
+  /** The schema formats to support: any of `avro()`, `protobuf()` and `json()`. */
   formats: readonly Format[];
-  /** A driver for each scheme in `keks`. `local-kms` is built in. */
+  /**
+   * A driver for each URI scheme in `keks`, such as `awsKms()`. Default: only `local-kms`, which is built in.
+   */
   kms?: readonly KmsDriver[];
-  /** Without it, a schema that has rules in the registry fails the call. */
+  /**
+   * Pass `confluent()` from `tagseal/confluent` to run the encryption rules that a registry stores with a
+   * schema. Default: none, and a call that meets such a schema fails.
+   */
   registryRules?: RegistryRules;
 }
 
-/** For an instance that reads only topics with `raw: json`, which need no registry. */
+/** The options for an instance that reads only topics with `raw: 'json'`, and so needs no registry. */
 export interface PlainJsonOptions extends Omit<
   TagSealOptions<AnyRule, AnyTopicSettings>,
   'registry' | 'topics'
 > {
+  /** Leave this out. A call that needs a schema then throws `CONFIG_INVALID`. */
   registry?: undefined;
+  /** Settings by topic name or pattern. At least one entry must have `raw: 'json'`. */
   topics: Record<string, AnyTopicSettings>;
 }
 
@@ -104,9 +117,14 @@ const optionsShape = section({
 });
 
 /**
- * Serializers that seal tagged fields, and deserializers that open them. Make one and share it: it caches schemas
- * and keys. Every failure is a `TagSealError`, whose `retriable` says whether the same call can succeed later.
- * With the `Topics` that `tagseal types` writes, topics and values are checked at compile time.
+ * Serializes Kafka records with their tagged fields encrypted ("sealed"), and deserializes them with those
+ * fields decrypted ("opened"). Make one instance and share it, since it caches schemas and keys. With the
+ * `Topics` that `tagseal types` writes, topics and values are checked at compile time.
+ *
+ * Every failure is a `TagSealError`. Besides the codes that it lists, a call that needs a service can throw
+ * `REGISTRY_UNAVAILABLE`, `STORE_UNAVAILABLE`, `KMS_UNAVAILABLE` or `AUTH_FAILED`, which are all retriable.
+ * Null in place of a call's options means none. An unknown option raises the warning `OPTION_IGNORED`, or
+ * throws `CONFIG_INVALID` under `strict`.
  *
  * @example
  * const seal = await fromConfig('tagseal.yaml');
@@ -118,7 +136,22 @@ export class TagSeal<out Topics = unknown> {
   readonly #arguments: CallArguments;
   #closing: Promise<void> | undefined;
 
-  /** Connects to nothing yet. Throws `CONFIG_INVALID`, which names the setting at fault. */
+  /**
+   * Builds an instance from components that you pass in, which keeps a bundle smaller than `fromConfig` does.
+   * It connects to nothing yet. If the options hold encrypted secrets, pass them through `resolveSecrets`
+   * first.
+   *
+   * @throws `CONFIG_INVALID`, which names the setting at fault.
+   * @example
+   * const seal = new TagSeal({
+   *   registry: schemaRegistry({ url: 'https://registry.example.com' }),
+   *   keyStore: postgresStore({ url: 'postgres://orders@db/keys' }),
+   *   formats: [avro()],
+   *   kms: [awsKms({ region: 'eu-west-1' })],
+   *   keks: { pii: 'aws-kms://alias/pii' },
+   *   rules: [{ tag: 'PII', kek: 'pii' }],
+   * });
+   */
   constructor(options: TagSealOptions<AnyRule, AnyTopicSettings> | PlainJsonOptions) {
     const {
       registry = noRegistry(),
@@ -144,53 +177,117 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Registers the schema's wire form, in which each tagged field can hold ciphertext, and returns its id. On AWS
-   * Glue it also returns the version's UUID as `guid`.
-   * Throws `SCHEMA_INVALID` if it cannot be read or breaks the subject's readers, and `UNPROTECTED_TAG` if the
-   * registry drops its tags.
+   * Registers a schema under a subject, and returns its id. What it registers is the wire schema: your
+   * schema, changed so that each tagged field can hold ciphertext. If this instance could not write the
+   * schema, as when a tag has no rule, it raises the warning `SCHEMA_UNWRITABLE`, or throws under `strict`.
    *
+   * @throws `SCHEMA_INVALID` if the schema does not parse, or is incompatible with the subject's versions.
+   * @throws `UNPROTECTED_TAG` if a tag selects no field, or the registry drops the tags.
    * @example
-   * await seal.registerSchema('orders-value', { type: 'AVRO', schema: readFileSync('order.avsc', 'utf8') });
+   * const schema = readFileSync('order.avsc', 'utf8');
+   * const { id } = await seal.registerSchema('orders-value', { type: 'AVRO', schema });
    */
   async registerSchema(
     subject: string,
     definition: SchemaDefinition,
-  ): Promise<{ id: number; guid?: string }> {
+  ): Promise<{
+    /** The wire schema's id, which the option `schemaId` takes. */
+    id: number;
+    /** On AWS Glue, the version's UUID. */
+    guid?: string;
+  }> {
     return this.#open.registration.register(subject, definition);
   }
 
   /**
-   * Returns the text that `registerSchema` would register. It calls the registry only for references. With
-   * `subject`, the settings of that subject's topic apply. Throws `SCHEMA_INVALID`.
+   * Returns the text that `registerSchema` would register, in which each tagged field can hold ciphertext. It
+   * registers nothing, and calls the registry only for references.
+   *
+   * @throws `SCHEMA_INVALID` if the schema does not parse.
+   * @throws `UNPROTECTED_TAG` if a tag in the schema's text selects no field. Only `registerSchema` checks
+   * patterns.
+   * @example
+   * const wire = await seal.wireSchema({ type: 'AVRO', schema }, { subject: 'orders-value' });
    */
-  async wireSchema(definition: SchemaDefinition, options?: { subject?: string }): Promise<string> {
+  async wireSchema(
+    definition: SchemaDefinition,
+    options?: {
+      /** Applies the settings of this subject's topic. Default: none. */
+      subject?: string;
+    },
+  ): Promise<string> {
     const { subject } = this.#arguments.options(options, OPTIONS.wireSchema);
     const wire = await this.#open.registration.wireOf(definitionOf(definition), { subject });
     return wire.definition.schema;
   }
 
   /**
-   * Encodes `value` with the latest schema of the topic's subject, and encrypts its tagged fields. Returns null for
-   * a null value (a Kafka tombstone). The value is read before this returns and is never changed.
-   * Throws `VALUE_INVALID` if it does not fit the schema, and `UNPROTECTED_TAG` if a tagged field cannot be encrypted.
-   * A topic with `authenticate` or sealed headers needs the option `headers`, which the call then signs and seals in
-   * place, and the message's `key` if it has one. Without `headers` it throws `CONFIG_INVALID`.
-   * A topic with `raw: json` takes only text or bytes, and nothing in them is sealed.
+   * Encodes a value and encrypts its tagged fields. For a null value (a Kafka tombstone), as here, it returns
+   * null. On a topic with `authenticate`, pass tombstones through it too, so that it signs their `headers`.
    *
+   * @throws `CONFIG_INVALID` if the topic has `authenticate` or sealed headers, and the option `headers` is
+   * missing.
    * @example
-   * await producer.send({ topic: 'orders', messages: [{ value: await seal.serialize('orders', order) }] });
+   * const headers = {};
+   * const value = await seal.serialize('orders', null, { key: 'o-1', headers });
    */
   serialize(topic: TopicName<Topics>, value: null, options?: SerializeOptions): Promise<null>;
+  /**
+   * Encodes `value` with generated Protobuf code, the option `codec`, and encrypts its tagged fields. In all
+   * else it works as it does without a codec.
+   *
+   * @throws `VALUE_INVALID` if the value does not fit the topic's schema.
+   * @throws `UNPROTECTED_TAG` if a tagged field cannot be encrypted.
+   * @throws `SCHEMA_NOT_FOUND`, `KEY_DENIED` or `KEY_DESTROYED` if the schema or the key cannot be had.
+   * @example
+   * const bytes = await seal.serialize('orders', order, { codec: OrderCodec });
+   */
   serialize<V>(
     topic: TopicName<Topics>,
     value: Coded<V>,
     options: SerializeOptions & WithCodec<V>,
   ): Promise<Buffer>;
+  /**
+   * Encodes `value` with the topic's schema, by default its latest version, and encrypts the tagged fields.
+   *
+   * The value is read before the call returns and is never changed, so you can reuse it. (While waiting for a
+   * schema, the call reads later what it cannot copy: members that a Proxy does not list, and getters that
+   * nest without end.) A member that matches no Avro or Protobuf field is dropped with a warning, or refused
+   * under `strict`. A topic with `raw: 'json'` takes only text or bytes, and nothing in them is sealed.
+   *
+   * @throws `VALUE_INVALID` if the value does not fit the schema, or lacks its owner's or tenant's id.
+   * @throws `UNPROTECTED_TAG` if a tagged field cannot be encrypted, as when its tag has no rule.
+   * @throws `SCHEMA_NOT_FOUND` if the topic has no schema.
+   * @throws `KEY_DENIED` if the KEK is refused or not configured, and `KEY_DESTROYED` if the owner is erased.
+   * @throws `CONFIG_INVALID` if the topic has `authenticate` or sealed headers, and the option `headers` is
+   * missing.
+   * @example
+   * const value = await seal.serialize('orders', order);
+   * await kafka.producer().send({ topic: 'orders', messages: [{ value }] });
+   */
   serialize<N extends TopicName<Topics>, const O extends SerializeOptions = SerializeOptions>(
     topic: N,
     value: NonNullable<Written<Topics, N, O>>,
     options?: OptionsFor<Topics, N, O, SerializeOptions>,
   ): Promise<Buffer>;
+  /**
+   * Encodes `value` with the topic's schema, by default its latest version, and encrypts the tagged fields.
+   * Returns null for a null value (a Kafka tombstone).
+   *
+   * The value is read before the call returns and is never changed, so you can reuse it. (While waiting for a
+   * schema, the call reads later what it cannot copy: members that a Proxy does not list, and getters that
+   * nest without end.) A member that matches no Avro or Protobuf field is dropped with a warning, or refused
+   * under `strict`. A topic with `raw: 'json'` takes only text or bytes, and nothing in them is sealed.
+   *
+   * @throws `VALUE_INVALID` if the value does not fit the schema, or lacks its owner's or tenant's id.
+   * @throws `UNPROTECTED_TAG` if a tagged field cannot be encrypted, as when its tag has no rule.
+   * @throws `SCHEMA_NOT_FOUND` if the topic has no schema.
+   * @throws `KEY_DENIED` if the KEK is refused or not configured, and `KEY_DESTROYED` if the owner is erased.
+   * @throws `CONFIG_INVALID` if the topic has `authenticate` or sealed headers, and the option `headers` is
+   * missing.
+   * @example
+   * const encode = (value: Order | null) => seal.serialize('orders', value);
+   */
   serialize<N extends TopicName<Topics>, const O extends SerializeOptions = SerializeOptions>(
     topic: N,
     value: Written<Topics, N, O> | null,
@@ -211,19 +308,40 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * `serialize` for many values at once, which is faster. If one value fails, the whole call throws, and `error.index`
-   * says which. The option `each` gives every value its own `key` and `headers`.
+   * Serializes many values with generated Protobuf code, the option `codec`, and returns their records in
+   * order. It fetches their keys together. The option `each` gives every value its own `key` and `headers`.
+   *
+   * @throws What `serialize` throws. One bad value fails the whole call, and `error.index` says which.
+   * @example
+   * const records = await seal.serializeMany('orders', orders, { codec: OrderCodec });
    */
   serializeMany<V>(
     topic: TopicName<Topics>,
     values: readonly Coded<V>[],
     options: SerializeManyOptions & WithCodec<V>,
   ): Promise<Buffer[]>;
+  /**
+   * Does what `serialize` does for many values, and returns their records in order. It fetches their keys
+   * together, which is faster. The option `each` gives every value its own `key` and `headers`.
+   *
+   * @throws What `serialize` throws. One bad value fails the whole call, and `error.index` says which.
+   * @example
+   * const records = await seal.serializeMany('orders', orders);
+   */
   serializeMany<N extends TopicName<Topics>, const O extends SerializeManyOptions = SerializeManyOptions>(
     topic: N,
     values: readonly NonNullable<Written<Topics, N, O>>[],
     options?: OptionsFor<Topics, N, O, SerializeManyOptions>,
   ): Promise<Buffer[]>;
+  /**
+   * Does what `serialize` does for many values, and returns their records in order, with null for each null
+   * (a Kafka tombstone). It fetches their keys together. The option `each` gives every value its own `key`
+   * and `headers`.
+   *
+   * @throws What `serialize` throws. One bad value fails the whole call, and `error.index` says which.
+   * @example
+   * const [record, tombstone] = await seal.serializeMany('orders', [order, null]);
+   */
   serializeMany<N extends TopicName<Topics>, const O extends SerializeManyOptions = SerializeManyOptions>(
     topic: N,
     values: readonly (Written<Topics, N, O> | null)[],
@@ -240,14 +358,21 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Decodes a record with the schema that it names, and decrypts its fields. Returns null for null. A field whose
-   * KEK is not configured, or whose key is destroyed, comes back as a `Sealed`. Throws `RECORD_MALFORMED`,
-   * `DECRYPT_FAILED` for an altered value, `KEY_DENIED`, or `PLAINTEXT_FOUND` for a tagged value in clear.
-   * A topic with `authenticate` needs the options `headers` and `key`, for a tombstone too, and a record that does not
-   * verify is `RECORD_UNAUTHENTIC`. On a topic with `raw: json` it parses JSON, and opens the paths in `open`.
+   * Decodes a record with the schema that it names, and decrypts its sealed fields.
    *
+   * A field comes back as a `Sealed` if its KEK is not configured or, by default, if its key is destroyed:
+   * see the settings `onDenied` and `onDestroyed`. Leave the bytes unchanged until the call settles. A topic
+   * with `authenticate` needs the options `headers` and `key`. On a topic with `raw: 'json'`, it parses the
+   * JSON and opens the paths in `open`.
+   *
+   * @throws `RECORD_MALFORMED` or `SCHEMA_NOT_FOUND` if the bytes are not a record of a known schema.
+   * @throws `KEY_DENIED` if the KMS refuses the KEK, and `KEY_NOT_FOUND` if the key store lacks the key.
+   * @throws `DECRYPT_FAILED` if a value was altered, and `VALUE_MISPLACED` if it was sealed for another
+   * field.
+   * @throws `PLAINTEXT_FOUND` if a value that should be sealed is in clear.
+   * @throws `RECORD_UNAUTHENTIC` if the topic has `authenticate` and the record does not verify.
    * @example
-   * const order = await seal.deserialize<Order>('orders', message.value);
+   * const order = await seal.deserialize<Order>('orders', bytes);
    */
   deserialize<
     T = unknown,
@@ -258,6 +383,24 @@ export class TagSeal<out Topics = unknown> {
     bytes: Uint8Array,
     options?: OptionsFor<Topics, N, O, DeserializeOptions>,
   ): Promise<Stated<Topics, T, Read<Topics, N, O>>>;
+  /**
+   * Decodes a record with the schema that it names, and decrypts its sealed fields. Returns null for null (a
+   * Kafka tombstone), which `authenticate` verifies too.
+   *
+   * A field comes back as a `Sealed` if its KEK is not configured or, by default, if its key is destroyed:
+   * see the settings `onDenied` and `onDestroyed`. Leave the bytes unchanged until the call settles. A topic
+   * with `authenticate` needs the options `headers` and `key`. On a topic with `raw: 'json'`, it parses the
+   * JSON and opens the paths in `open`.
+   *
+   * @throws `RECORD_MALFORMED` or `SCHEMA_NOT_FOUND` if the bytes are not a record of a known schema.
+   * @throws `KEY_DENIED` if the KMS refuses the KEK, and `KEY_NOT_FOUND` if the key store lacks the key.
+   * @throws `DECRYPT_FAILED` if a value was altered, and `VALUE_MISPLACED` if it was sealed for another
+   * field.
+   * @throws `PLAINTEXT_FOUND` if a value that should be sealed is in clear.
+   * @throws `RECORD_UNAUTHENTIC` if the topic has `authenticate` and the record does not verify.
+   * @example
+   * const order = await seal.deserialize<Order>('orders', message.value);
+   */
   deserialize<
     T = unknown,
     N extends TopicName<Topics> = TopicName<Topics>,
@@ -277,8 +420,14 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * `deserialize` for many records at once. Each gets its own value or error, as from `Promise.allSettled`. The option
-   * `each` gives every record its own `key`, `headers`, `partition` and `offset`.
+   * Does what `deserialize` does for many records, and fetches their keys together. It returns one result for
+   * each record, as `Promise.allSettled` does, so a bad record does not fail the others. The option `each`
+   * gives every record its own `key`, `headers`, `partition` and `offset`.
+   *
+   * @throws `CONFIG_INVALID` if `each` has the wrong length, or is missing on a topic with `authenticate`.
+   * @example
+   * const results = await seal.deserializeMany<Order>('orders', messages.map(({ value }) => value));
+   * for (const result of results) if (result.status === 'rejected') logger.warn(result.reason);
    */
   deserializeMany<
     T = unknown,
@@ -303,14 +452,29 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Says which schema a record has and which of its values are encrypted, without a key, a key store or a KMS. It does
-   * not authenticate them. Returns null for null. Throws `RECORD_MALFORMED` or `SCHEMA_NOT_FOUND`, and
-   * `DECRYPT_FAILED` for a value that only starts like a sealed one.
+   * Reports which schema a record has, and the path and key id of each encrypted value in it.
    *
+   * It needs no key, key store or KMS. It authenticates nothing, and does not list a tagged value that is in
+   * clear. Give `headers` if the schema's id is in a header, and `part: 'key'` for a message key.
+   *
+   * @throws `RECORD_MALFORMED` or `SCHEMA_NOT_FOUND` if the bytes are not a record of a known schema.
+   * @throws `DECRYPT_FAILED` if a value starts like a sealed one and is not one.
    * @example
-   * const { schemaId, sealed } = await seal.inspect('orders', bytes); // sealed: [{ path: 'card', keyId }]
+   * const { schemaId, sealed } = await seal.inspect('orders', bytes); // sealed: [{ path, keyId }]
    */
   inspect(topic: TopicName<Topics>, bytes: Uint8Array, options?: InspectOptions): Promise<Inspection>;
+  /**
+   * Reports which schema a record has, and the path and key id of each encrypted value in it. Returns null
+   * for null (a Kafka tombstone).
+   *
+   * It needs no key, key store or KMS. It authenticates nothing, and does not list a tagged value that is in
+   * clear. Give `headers` if the schema's id is in a header, and `part: 'key'` for a message key.
+   *
+   * @throws `RECORD_MALFORMED` or `SCHEMA_NOT_FOUND` if the bytes are not a record of a known schema.
+   * @throws `DECRYPT_FAILED` if a value starts like a sealed one and is not one.
+   * @example
+   * logger.info(await seal.inspect('orders', message.value));
+   */
   inspect(
     topic: TopicName<Topics>,
     bytes: Uint8Array | null,
@@ -327,9 +491,21 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Returns a copy for a log, with `'[redacted]'` for whatever a live version of the topic's schema protects, and for
-   * whatever does not fit any. It needs no key. Throws `SCHEMA_NOT_FOUND`, or `UNPROTECTED_TAG` if a tag reaches no field.
+   * Returns a copy of `value` that is safe to log. It needs no key, and never changes the value. The copy has
+   * `'[redacted]'` in place of:
+   * - each field that a live version of the topic's schema tags, with or without a rule, or that a schema
+   *   read from the topic tags. Tags in `clearTags`, and owner and tenant tags without a rule, do not count;
+   * - what one of Confluent's rules selects, and the paths in the topic's `open`;
+   * - the whole value under a payload rule, and a string key under `key: { tag }`;
+   * - whatever it does not recognise: an undeclared member, a value of the wrong type, a cycle, a getter that
+   *   throws, or more than `limits` allows.
    *
+   * Null stays null. A tagged array or map keeps its length and keys, unless its rule has `whole`. Class
+   * instances become plain objects, and a `Map` stays one. Among several message types it takes the one that
+   * has the most of the value's members, unless `messageType` or the value's `$typeName` says which.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if the topic has no schema.
+   * @throws `UNPROTECTED_TAG` if a tag or a pattern selects no field.
    * @example
    * logger.info({ order: await seal.redact('orders', order) }, 'shipped');
    */
@@ -342,11 +518,20 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Returns the topic's protected places as paths for pino's `redact`. Unlike `redact`, they cover only values that fit
-   * a version which the registry has now. It throws as `redact` does.
+   * Returns the paths of the topic's protected fields, such as `card` and `lines[*].to`, for pino's option
+   * `redact`. It needs no key. Call it once at start-up.
    *
+   * The paths cover only a value that fits a version which the registry has now, so a field that is tagged
+   * later stays visible. Where that matters, use `redact`. A Protobuf field has a path for each spelling. A
+   * recursive type is followed for up to 10 steps, and hidden below that. A payload rule gives `*`, which
+   * also hides pino's `msg` unless you give `prefix`. It covers the first message of a .proto and each that
+   * no other uses: for any other, give `messageType`.
+   *
+   * @throws `SCHEMA_NOT_FOUND` if the topic has no schema.
+   * @throws `UNPROTECTED_TAG` if a tag or a pattern selects no field.
    * @example
    * const logger = pino({ redact: await seal.protectedPaths('orders', { prefix: 'order' }) });
+   * logger.info({ order }, 'shipped');
    */
   async protectedPaths(topic: TopicName<Topics>, options?: ProtectedPathsOptions): Promise<string[]> {
     const engine = this.#open;
@@ -355,8 +540,14 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Seals one value under a tag's rule, outside any record. Throws `UNPROTECTED_TAG` if the tag has no rule.
+   * Encrypts one value under a tag's rule, outside any record. The result is bound to no field, so you can
+   * write it to any field of that type under the same rule.
    *
+   * @throws `UNPROTECTED_TAG` if the tag has no rule.
+   * @throws `VALUE_INVALID` if the value is null, or the rule needs the option `owner` or `tenant` and it is
+   * missing.
+   * @throws `CONFIG_INVALID` if `owner` or `tenant` is given and the rule takes none.
+   * @throws `KEY_DENIED` if the KEK is refused or not configured, and `KEY_DESTROYED` if the owner is erased.
    * @example
    * const text = (await seal.sealValue('EMAIL', 'ada@example.com')).toString();
    */
@@ -365,21 +556,35 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Returns the value sealed under each live version of the tag's key, to look for with `WHERE … IN`.
-   * Throws `CONFIG_INVALID` unless the tag's rule is deterministic.
+   * Returns the value sealed under each live version of a deterministic key. A system without keys can then
+   * find the value with `WHERE … IN`, even after the key has been rotated.
+   *
+   * @throws `CONFIG_INVALID` unless the tag's rule is deterministic, and otherwise what `sealValue` throws.
+   * @example
+   * const candidates = (await seal.searchValues('EMAIL', 'ada@example.com')).map(String);
    */
   async searchValues(tag: string, value: unknown, options?: SealValueOptions): Promise<Sealed[]> {
     return this.#open.standalone.search(tag, value, this.#arguments.options(options, OPTIONS.sealValue));
   }
 
-  /** Opens one sealed value, given as a `Sealed`, text or bytes. Throws `DECRYPT_FAILED`, `KEY_DENIED` or `KEY_DESTROYED`. */
+  /**
+   * Decrypts one sealed value, given as a `Sealed`, its text or its bytes. If it cannot, it throws, whatever
+   * `onDenied` and `onDestroyed` say.
+   *
+   * @throws `DECRYPT_FAILED` if it is not a sealed value, or was altered.
+   * @throws `KEY_DENIED`, `KEY_DESTROYED` or `KEY_NOT_FOUND` if its key cannot be used.
+   * @throws `VALUE_INVALID` for a `Sealed` in Confluent's format, which only reading its record can open.
+   * @example
+   * const email = await seal.openValue<string>(sealed);
+   */
   async openValue<T = unknown>(sealed: Sealed | string | Uint8Array): Promise<T> {
     return (await this.#open.standalone.open(sealed)) as T;
   }
 
   /**
-   * The format-preserving cipher of this name in the setting `fpe`. Throws `CONFIG_INVALID` if there is none.
+   * Returns the format-preserving cipher that has this name in the setting `fpe`.
    *
+   * @throws `CONFIG_INVALID` if there is none.
    * @example
    * const token = await seal.fpe('cards').encrypt('4111-1111-1111-1111');
    */
@@ -388,11 +593,16 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Wraps a Kafka producer, so that `send` takes values in place of bytes. Without `onError`, one bad message fails
-   * its whole send. Throws `CONFIG_INVALID` for an unknown option.
+   * Wraps a producer of kafkajs or of Confluent's client, so that `send` and `sendBatch` take values in place
+   * of bytes, in transactions too. Its other methods work as before. Without the option `onError`, one bad
+   * message fails its whole send. For a client other than kafkajs, name its type last, as in
+   * `producer<Order, KafkaJS.Producer>`.
    *
+   * @throws `CONFIG_INVALID` for an unknown option.
    * @example
-   * await seal.producer(kafka.producer()).send({ topic: 'orders', messages: [{ value: order }] });
+   * const producer = seal.producer<Order>(kafka.producer());
+   * await producer.connect();
+   * await producer.send({ topic: 'orders', messages: [{ key: order.id, value: order }] });
    */
   producer<T = unknown, P extends ProducerLike = Producer, const O extends ProducerTopics = NoTopics>(
     producer: P,
@@ -403,11 +613,23 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Wraps a Kafka consumer, so that its handlers get values in place of bytes. A retriable error pauses only its
-   * partition, and a fault of the set-up stops it with nothing skipped. Throws `CONFIG_INVALID` for an unknown option.
+   * Wraps a consumer of kafkajs or of Confluent's client, so that its handlers get decrypted values in place
+   * of bytes. Call `pause`, `resume` and `seek` on the wrapper, and not on the client inside it. `T` is the
+   * type of the values, `K` that of the keys, and `C` that of the client.
    *
+   * When a record cannot be read:
+   * - A retriable error pauses only that partition, emits `consumerRetry`, and tries the record again within
+   *   5 seconds. It never gives up.
+   * - An error that your set-up causes, such as a wrong setting or an empty key store, raises the warning
+   *   `CONSUMER_STOPPED` and is thrown with the record unconsumed. kafkajs then emits `CRASH` and stops.
+   * - Any other error goes to the option `onError`. Without that, it is thrown in the same way.
+   *
+   * @throws `CONFIG_INVALID` for an unknown option.
    * @example
-   * await seal.consumer(kafka.consumer({ groupId })).run({ eachMessage: async ({ message }) => ship(message.value) });
+   * const consumer = seal.consumer<Order>(kafka.consumer({ groupId: 'shipping' }));
+   * await consumer.connect();
+   * await consumer.subscribe({ topic: 'orders' });
+   * await consumer.run({ eachMessage: async ({ message }) => console.log(message.value?.id) });
    */
   consumer<
     T = unknown,
@@ -420,23 +642,38 @@ export class TagSeal<out Topics = unknown> {
   }
 
   /**
-   * Calls `listener` on each such event. Returns a function that removes it. An unknown event gets a warning,
-   * or under `strict` throws `CONFIG_INVALID`.
+   * Calls `listener` on each event of this name, and returns a function that removes the listener. Listeners
+   * run synchronously. One that throws causes a process warning, and fails no call.
    *
+   * @throws `CONFIG_INVALID` for an unknown event under `strict`. Otherwise that is the warning
+   * `EVENT_UNKNOWN`.
    * @example
-   * seal.on('warning', ({ code, message }) => logger.warn(code, message));
+   * const stop = seal.on('warning', ({ code, message }) => logger.warn({ code }, message));
    */
   on<E extends keyof Events>(event: E, listener: Listener<E>): () => void {
     this.#arguments.checkListener(event, listener);
     return this.#engine.monitor.on(event, listener);
   }
 
-  /** Returns the counters' totals since the instance was made. */
+  /**
+   * Returns a copy of the counters, which are totals since the instance was made.
+   *
+   * @example
+   * const { fieldsSealed, cacheMisses } = seal.stats();
+   */
   stats(): Stats {
     return { ...this.#engine.monitor.counters };
   }
 
-  /** Wipes the keys and ends the connections to the registry, the key store and the KMSs. Later calls throw. */
+  /**
+   * Wipes the keys from memory, and closes the registry, the key store and the KMS clients. It is safe to
+   * repeat. Calls that read or write then throw `CONFIG_INVALID`. Disconnect your producers and consumers
+   * first.
+   *
+   * @example
+   * await consumer.disconnect();
+   * await seal.close();
+   */
   close(): Promise<void> {
     return (this.#closing ??= this.#engine.close());
   }

@@ -17,8 +17,9 @@ export interface SchemaSource {
   readonly references: readonly { readonly name: string; readonly text: string }[];
 }
 
-/** A schema language. It knows tags and wire schemas, and nothing of rules or keys. */
+/** Support for one schema language, as `avro()`, `protobuf()` or `json()` returns it. */
 export interface Format {
+  /** The schema language that it handles. */
   readonly type: SchemaType;
   /** @internal Takes a declared or a wire schema. Throws `SCHEMA_INVALID`. */
   parse(source: SchemaSource, options: FormatOptions): ParsedSchema;

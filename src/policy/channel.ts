@@ -18,58 +18,84 @@ const TOPICS_REMEMBERED = 2000;
 export type { Codec };
 
 export interface CallOptions {
-  /** Default: `value`. */
+  /** Whether the call is for the message's `'key'` or its `'value'`. Default: `'value'`. */
   part?: Part;
   /**
-   * The message's headers. They may name its schema. A write changes them as the topic's settings ask: it adds the
-   * headers of `schemaIdHeader` and `authenticate`, and seals those under `headers`. So give each message its own.
+   * The message's headers, which may name its schema. A write changes this object as the topic's settings
+   * ask: it adds the headers of `schemaIdHeader` and `authenticate`, and seals those listed under `headers`.
+   * So give each message an object of its own, and send that object.
    */
   headers?: Headers | undefined;
-  /** Default: what the strategy gives. */
+  /** The registry subject to use. Default: the topic's setting, or else what `subjectStrategy` gives. */
   subject?: string;
-  /** Default: the subject that the registry associates with the topic, or else `TOPIC`. */
+  /**
+   * How the subject is named: `'TOPIC'` (`orders-value`), `'RECORD'` (`shop.Order`) or `'TOPIC_RECORD'`
+   * (`orders-shop.Order`). Default: the topic's setting, or the subject that the registry associates with the
+   * topic, or else `'TOPIC'`.
+   */
   subjectStrategy?: SubjectStrategy;
-  /** The full name of the Protobuf message, and of any record for the two strategies that need one. */
+  /**
+   * The full name of the Protobuf message. Default: the topic's setting, or else the file's first message.
+   * The strategies `'RECORD'` and `'TOPIC_RECORD'` need the record's full name here in any format, unless
+   * `schemaId` gives it.
+   */
   messageType?: string;
-  /** Protobuf only: the generated code whose values the call takes or gives. Default: plain objects. */
+  /** Generated Protobuf code, whose values the call then takes or returns. Default: plain objects. */
   codec?: Codec;
 }
 
 /** What a topic with `authenticate` needs to know of a record, beside its value. */
 export interface RecordOptions {
-  /** The message's key exactly as it is sent, which is after sealing or encoding. Default: null. */
+  /**
+   * For a topic with `authenticate`: the message's key exactly as it is sent, after any sealing or encoding.
+   * Default: null.
+   */
   key?: Uint8Array | string | null | undefined;
+  /** This message's headers. A write adds to them, or seals some, as the topic's settings ask. */
   headers?: Headers | undefined;
 }
 
-/** Where a record was read. Without both, `authenticate.since` does not exempt it. */
+/** Where a record was read. `authenticate.since` can exempt a record only if both members are given. */
 export interface RecordPlace {
+  /** The record's partition. With `offset`, it lets `authenticate.since` exempt an old record. */
   partition?: number | undefined;
+  /** The record's offset. With `partition`, it lets `authenticate.since` exempt an old record. */
   offset?: string | number | bigint | undefined;
 }
 
+/** The options of `serializeMany`. */
 export interface SerializeManyOptions extends Omit<SerializeOptions, 'key'> {
   /** The key and the headers of each value, in order. A topic with `authenticate` or sealed headers needs it. */
   each?: readonly RecordOptions[];
 }
 
+/** The options of `deserializeMany`. */
 export interface DeserializeManyOptions extends Omit<DeserializeOptions, 'key' | 'offset'> {
-  /** The key, the headers and the place of each record, in order. A topic with `authenticate` needs it. */
+  /**
+   * The key, headers, partition and offset of each record, in order. A topic with `authenticate` needs it.
+   */
   each?: readonly (RecordOptions & RecordPlace)[];
 }
 
+/** The options of `serialize`. */
 export interface SerializeOptions extends CallOptions, Pick<RecordOptions, 'key'> {
-  /** Default: the subject's latest version. */
+  /** The id of the schema version to write. Default: the subject's latest version. */
   schemaId?: number;
   /**
-   * The schema that the program was built against, in place of `schemaId`. The write goes under that version of the
-   * subject, and never registers it. Text alone is taken to be in the subject's format.
+   * In place of `schemaId`: the schema that the program was built against, as text or
+   * `{ schema, references }`. The call writes the subject's version that matches it, and never registers it.
+   * Text alone is taken to be in the subject's format.
    */
   schema?: DeserializeOptions['readerSchema'];
 }
 
+/** The options of `deserialize`. */
 export interface DeserializeOptions extends CallOptions, Pick<RecordOptions, 'key'>, RecordPlace {
-  /** The schema to give the value in. Text alone is taken to be in the writer's format. */
+  /**
+   * The schema to return the value in, as text or `{ schema, references }`. Give it as you declared it: the
+   * value is converted after it is decrypted. Text alone is taken to be in the record's format. Default: the
+   * schema that the record was written with.
+   */
   readerSchema?:
     string | (Pick<SchemaDefinition, 'schema' | 'references'> & Partial<Pick<SchemaDefinition, 'type'>>);
 }

@@ -1,16 +1,18 @@
 import { TagSealError } from '../errors';
 
-/** Input beyond one of these is `LIMIT_EXCEEDED`. */
+/**
+ * The largest input that writers and readers accept. Anything beyond one of these throws `LIMIT_EXCEEDED`.
+ */
 export interface Limits {
-  /** Bytes in one encoded key or value. */
+  /** Bytes in one encoded key or value, once it is sealed. Default: 32 MiB. */
   recordBytes: number;
-  /** Levels of records and collections in one value. */
+  /** Levels of records and collections in one value. Default: 200. */
   depth: number;
-  /** Array elements, map entries and fields of records in one value. */
+  /** Array elements, map entries and fields of records in one value. Default: 1,000,000. */
   items: number;
-  /** Characters in one schema's text and in those that it refers to. */
+  /** Characters in one schema's text and in those that it refers to. Default: 4 MiB. */
   schemaBytes: number;
-  /** Schemas that one schema refers to, directly or not. */
+  /** Schemas that one schema refers to, directly or not. Default: 1,000. */
   references: number;
 }
 

@@ -3,8 +3,11 @@
 
 /** One topic's value as it is written, as it is read, and as a reader without keys sees it. */
 interface Views {
+  /** The type that a write takes. */
   write: unknown;
+  /** The type that a reader with all the keys gets. */
   read: unknown;
+  /** The type that a reader without keys gets. */
   keyless: unknown;
 }
 
@@ -80,7 +83,8 @@ type ViewsFor<Entry, Options, Keys> = Entry extends unknown
 type View<Of, Name extends keyof Views> = Of extends Views ? Of[Name] : never;
 
 /**
- * The value that a topic takes. `Options` are a call's, whose `part`, `messageType` and `codec` count.
+ * The type of value that a topic takes. `Options` is the type of a call's options, whose `part`,
+ * `messageType` and `codec` can change it.
  *
  * @example
  * const order: Written<Topics, 'orders'> = { id: 'o1', email: 'ada@example.com' };
@@ -91,7 +95,12 @@ export type Written<Topics, Name extends TopicName<Topics>, Options = unknown, K
   unknown
 >;
 
-/** The value that a topic gives, like `Written`. */
+/**
+ * The type of value that reading a topic returns. `Options` is as for `Written`.
+ *
+ * @example
+ * const order: Read<Topics, 'orders'> = await seal.deserialize('orders', bytes);
+ */
 export type Read<Topics, Name extends TopicName<Topics>, Options = unknown, Keys = unknown> = IfTyped<
   Topics,
   UnlessAny<Name, View<ViewsFor<EntryOf<Topics, Name>, Options, Always<Keys>>, 'read'>, unknown>,
@@ -103,7 +112,13 @@ type NotInferred<T> = [T][T extends unknown ? 0 : never];
 
 /** TypeScript checks a value before it looks into a codec that is written out in the call, unless `V` ties the two. */
 export interface WithCodec<V> {
-  codec: { encode(value: V): unknown; decode(bytes: Uint8Array): V };
+  /** Generated Protobuf code, whose values the call then takes. */
+  codec: {
+    /** Encodes a value as unencrypted Protobuf. */
+    encode(value: V): unknown;
+    /** Decodes unencrypted Protobuf bytes. */
+    decode(bytes: Uint8Array): V;
+  };
 }
 
 export type Coded<V> = NotInferred<V> & NonNullable<unknown>;
@@ -124,7 +139,7 @@ type WithoutKeys<Entry> = [Entry] extends [Views]
   : Entry;
 
 /**
- * The topics for a reader that may lack some keys or all. Each protected place may then hold a `Sealed`.
+ * `Topics` for a reader that may lack some keys or all. Each protected field may then hold a `Sealed`.
  *
  * @example
  * const support = await fromConfig<Keyless<Topics>>('support.yaml');

@@ -18,8 +18,10 @@ import { type Place, Places } from './place';
 
 const TOPICS_REMEMBERED = 200;
 
+/** The options of `redact`, which say whose schema to go by. */
 export type RedactOptions = Pick<CallOptions, 'part' | 'subject' | 'subjectStrategy' | 'messageType'>;
 
+/** The options of `protectedPaths`. */
 export interface ProtectedPathsOptions extends RedactOptions {
   /** Where the value lies in what is logged, as a path: `order` for `logger.info({ order })`. Default: at the top. */
   prefix?: string;

@@ -12,7 +12,12 @@ import { validate } from './validate';
 import { rewritesFor } from './wire';
 import { encoderOf } from './write';
 
-/** Avro schemas and records. */
+/**
+ * Returns the Avro format, for the option `formats` of `new TagSeal`. Values are those of the package avsc.
+ *
+ * @example
+ * const seal = new TagSeal({ registry, formats: [avro()] });
+ */
 export function avro(): Format {
   return { type: 'AVRO', parse };
 }

@@ -14,7 +14,13 @@ import { type JsonNode, rootNode } from './tree';
 import { wireSchemaOf } from './wire';
 import { encode } from './write';
 
-/** JSON Schema, drafts 4 to 2020-12, and JSON records. */
+/**
+ * Returns the JSON Schema format (drafts 4 to 2020-12), for the option `formats` of `new TagSeal`. Topics
+ * with `raw: 'json'` need it too.
+ *
+ * @example
+ * const seal = new TagSeal({ registry, formats: [json()] });
+ */
 export function json(): Format {
   return { type: 'JSON', parse };
 }

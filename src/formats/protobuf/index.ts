@@ -15,7 +15,13 @@ import { ProtoTree } from './tree';
 import { declaredText, wireText } from './wire';
 import { Encoder } from './write';
 
-/** Protobuf schemas and records. */
+/**
+ * Returns the Protobuf format, for the option `formats` of `new TagSeal`. Values are plain objects as in
+ * protobufjs, unless a call gives the option `codec`.
+ *
+ * @example
+ * const seal = new TagSeal({ registry, formats: [protobuf()] });
+ */
 export function protobuf(): Format {
   return { type: 'PROTOBUF', parse };
 }

@@ -6,9 +6,11 @@ import { ConfluentProtection } from './protection';
 export type { ConfluentSettings };
 
 /**
- * Runs a registry's `ENCRYPT` and `ENCRYPT_PAYLOAD` rules, in the format of Confluent's own clients. `fromConfig`
- * does this by itself. Throws `CONFIG_INVALID` for an unknown setting.
+ * Returns a component for the option `registryRules`, which runs the `ENCRYPT` and `ENCRYPT_PAYLOAD` rules
+ * that a registry stores with a schema, in the format of Confluent's own clients. `fromConfig` adds it by
+ * itself.
  *
+ * @throws `CONFIG_INVALID` for an unknown setting.
  * @example
  * const seal = new TagSeal({ registry, formats: [avro()], kms: [awsKms()], registryRules: confluent() });
  */

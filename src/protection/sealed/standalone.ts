@@ -12,6 +12,7 @@ import { snapshot } from '../../values/snapshot';
 import { withoutField } from './sealer';
 import type { SealedServices } from './services';
 
+/** The options of `sealValue` and `searchValues`. */
 export interface SealValueOptions {
   /** The id of the person whose value it is. Required by a rule with an `ownerTag`, and refused by any other. */
   owner?: string | number | bigint;

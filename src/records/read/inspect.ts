@@ -17,16 +17,28 @@ import type { Services } from '../services';
 import { withoutData } from './opened';
 import type { Reader } from './reader';
 
+/** The options of `inspect`. */
 export type InspectOptions = Pick<CallOptions, 'part' | 'headers' | 'subject' | 'subjectStrategy'>;
 
 /** What `inspect` finds in a record. */
 export interface Inspection {
-  /** Absent for a string key, for plain JSON, and for a record that names its schema by a GUID to which the registry gives no id. */
+  /**
+   * The id of the record's schema. Undefined for a string key, for plain JSON, and for a record that names
+   * its schema by a GUID to which the registry gives no id.
+   */
   schemaId: number | undefined;
   /** The full name of the Protobuf message or the Avro record, or the JSON schema's title. */
   messageType: string | undefined;
-  /** One for each encrypted value. Confluent's ciphertext names no key, and so has no `keyId`. */
-  sealed: { path: string; keyId: string | undefined }[];
+  /** One entry for each encrypted value. */
+  sealed: {
+    /**
+     * Field names joined by dots, without array indexes or map keys, and `*` for an undeclared JSON member.
+     * It is `(payload)` under a payload rule, and empty for a string key.
+     */
+    path: string;
+    /** The id of the value's data key. Undefined for Confluent's ciphertext, which names no key. */
+    keyId: string | undefined;
+  }[];
 }
 
 class Finder implements Visitor<ReadStep> {
