@@ -270,6 +270,22 @@ describe('two schemas', () => {
     expect([code, brief(warnings)]).toEqual([0, ['EXPOSED contact.Card', 'LOOKS_PERSONAL contact.Card']]);
   });
 
+  const decimal = (precision, scale) => ({ type: 'bytes', logicalType: 'decimal', precision, scale });
+  const counted = (type, logicalType) => ({ type, logicalType });
+  test.each([
+    [decimal(12, 2), decimal(12, 3), false],
+    [decimal(12, 2), decimal(9, 2), true],
+    [counted('int', 'time-millis'), counted('long', 'time-micros'), false],
+    [counted('long', 'timestamp-millis'), counted('long', 'timestamp-micros'), false],
+    [counted('long', 'timestamp-millis'), counted('long', 'local-timestamp-millis'), true],
+  ])('--join %j with %j: %s', async (left, right, matches) => {
+    const files = { 'pair.avsc': record('Pair', field('a', left, 'ID'), field('b', right, 'ID')) };
+    const { code, join } = await workplace({ rules: RULES }, files).json(
+      'check --join pair.a pair.b pair.avsc',
+    );
+    expect([code, join.matches]).toEqual([matches ? 0 : 1, matches]);
+  });
+
   test.each(['', 'missing.avsc', '--from shop.orders', '--join shop.orders.emial shop.orders.no'])(
     'check %s is a wrong call',
     async (args) => expect(await place.run(`check ${args}`)).toMatchObject({ code: 2, stdout: '' }),

@@ -1,5 +1,6 @@
 import type { ExplainedField } from '../../../engine';
 import type { FieldNode } from '../../../formats/field-tree';
+import { unitOf } from '../../../formats/units';
 import { folded } from '../../../util/names';
 import { didYouMean } from '../../../util/nearest';
 import { UsageError } from '../../failure';
@@ -86,6 +87,9 @@ function obstacleBetween(a: Side, b: Side): string | undefined {
   const isOpen = [x, y].some(({ node }) => node.kind === 'any' || node.kind === 'union');
   if (!isOpen && classOf(x.node) !== classOf(y.node))
     return `their types differ: ${x.node.type} and ${y.node.type}`;
+  const [unit, otherUnit] = [x, y].map(({ node }) => unitOf(node)?.replace('local-', ''));
+  if (unit && otherUnit && unit !== otherUnit)
+    return `their units or scales differ: ${unit} and ${otherUnit}. Equal values would miss, and others match`;
   return undefined;
 }
 
