@@ -122,6 +122,9 @@ export abstract class Step<S extends Step<S>> {
   /** Whether a member's name decides more about its step than its position shows. */
   protected mindsName?(name: string): boolean;
 
+  /** Whether a member that is no map's entry was meant as one, so that its name is data and stays out of errors. */
+  protected isRefusedEntry?(name: string, step: S): boolean;
+
   /** A map may have a million members, and most share one step. */
   #findMember(name: string): { step: S; isMapKey: boolean } {
     const found = this.node.undeclared!(name);
@@ -131,7 +134,7 @@ export abstract class Step<S extends Step<S>> {
     const known = isShared ? this.#sharedMembers?.get(position ?? found) : undefined;
     if (known?.isMapKey === isMapKey) return known;
     const step = this.#follow({ via: 'member', name, isMapKey }, position ?? this.position.member(name)!);
-    const member = { step, isMapKey };
+    const member = { step, isMapKey: isMapKey || this.isRefusedEntry?.(name, step) === true };
     if (isShared) (this.#sharedMembers ??= new Map()).set(position ?? found, member);
     return member;
   }

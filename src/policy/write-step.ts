@@ -31,6 +31,7 @@ export interface Planner {
 }
 
 const NO_SCOPE_FIELDS: WriteStep['scopeFields'] = new Map();
+const LINE_BREAKS = /[\n\r\u2028\u2029]/g;
 const JSON_TEXT = /^\s*(\{\s*"|\[\s*[{["])/;
 
 /** One position in a write plan. It gathers the facts from around it, and holds the action that follows from them. */
@@ -197,9 +198,13 @@ export class WriteStep extends Step<WriteStep> implements SealingMap {
   }
 
   protected override mindsName(name: string): boolean {
-    if (this.#taggedLike(name) !== undefined) return true;
+    if (this.#taggedLike(name) !== undefined || this.#missesByLineBreak(name)) return true;
     // Only wildcards match the name `\0`.
     return this.#otherVersions.some((other) => other.member(name) !== other.member('\0'));
+  }
+
+  protected override isRefusedEntry(name: string, step: WriteStep): boolean {
+    return this.#missesByLineBreak(name) && ownAction(step.action).kind === 'refuse';
   }
 
   /** The field that holds something sensitive, and has this name but for case and separators. */
@@ -213,12 +218,24 @@ export class WriteStep extends Step<WriteStep> implements SealingMap {
     return this.#taggedNames.get(folded(name));
   }
 
+  /** The dot of a regular expression stops at a line break, so `^.*$` in `patternProperties` misses some names. */
+  #missesByLineBreak(name: string): boolean {
+    const oneLine = name.replace(LINE_BREAKS, ' ');
+    if (oneLine === name) return false;
+    const meant = this.position.member(oneLine)!;
+    return meant.node !== this.position.member(name)!.node && this.planner.holdsSensitive(meant);
+  }
+
   #nearMiss(name: string, member: Position): Refuse | undefined {
     const misnamed = (how: string): Refuse =>
       refuse('VALUE_INVALID', `The schema does not declare this member, and it ${how}.`);
     const meant = this.#taggedLike(name);
     if (meant !== undefined)
       return misnamed(`differs from the tagged member '${meant}' only in case or separators. Rename it`);
+    if (this.#missesByLineBreak(name))
+      return misnamed(
+        "misses the tags in patternProperties only by a line break in its name. Rename it, or write '[\\s\\S]' for '.' in the pattern",
+      );
     const [tag] = this.planner.policy.rules.sensitive(
       member.nearTags.flatMap((near) => (near.slip ? [] : near.tag)),
     );

@@ -146,6 +146,8 @@ test('explain gives the action that a write takes, except where that turns on th
   expect([...differing]).toEqual([
     'Avro: text that starts like ciphertext under a clear tag',
     'Avro: text that starts like ciphertext under a payload rule',
+    "JSON: a map's key that misses a tagged pattern only by a line feed",
+    "JSON: a map's key that misses a tagged pattern only by a line separator",
     'JSON: a lone element where the tags expect a list',
     'JSON: clearFields allows another shape',
     'JSON: text that starts like ciphertext under a clear tag',

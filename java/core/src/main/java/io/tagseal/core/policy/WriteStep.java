@@ -26,6 +26,7 @@ import java.util.stream.Stream;
 public final class WriteStep {
   private static final int MEMBERS_REMEMBERED = 1000;
   private static final int LONGEST_REMEMBERED = 200;
+  private static final Pattern LINE_BREAK = Pattern.compile("\\R");
   private static final Pattern JSON_TEXT =
       Pattern.compile("[\\s\\uFEFF]*(\\{\\s*\"|\\[\\s*[{\\[\"])", Pattern.UNICODE_CHARACTER_CLASS);
   private static final String IN_CLEAR = "this field is protected, and its value is in clear. Seal it with tagseal_seal.";
@@ -277,6 +278,12 @@ public final class WriteStep {
       if (Spelling.folded(field.name()).equals(wanted) && plan.holdsSensitive(position.along(field))) {
         return misnamed("differs from the tagged member '" + field.name() + "' only in case or separators. Rename it");
       }
+    }
+    // The dot of a regular expression stops at a line break, so ^.*$ in patternProperties misses some names.
+    Position meant = position.member(LINE_BREAK.matcher(name).replaceAll(" "));
+    if (meant.node() != member.node() && plan.holdsSensitive(meant)) {
+      return misnamed("misses the tags in patternProperties only by a line break in its name. Rename it, or write"
+          + " '[\\s\\S]' for '.' in the pattern");
     }
     if (slipAt(member) != null) return slipAt(member);
     return plan.scope().sensitive(member.nearTags()).stream().findFirst()
