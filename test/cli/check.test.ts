@@ -41,6 +41,32 @@ test('lists each field and warns, with no server or secret, and exits 0', async 
   expect(table.stderr).toContain('0 errors, 2 warnings.');
 });
 
+test('warns of the maps that write a member in clear because it misses their tagged pattern', async () => {
+  const secret = { type: 'string', 'confluent:tags': ['PII'] };
+  const map = (value, more = {}) => ({ type: 'object', patternProperties: { '^[0-9]+$': value }, ...more });
+  const properties = {
+    open: map(secret),
+    ofObjects: map({ type: 'object', properties: { a: secret } }),
+    closed: map(secret, { additionalProperties: false }),
+    tagged: map({ type: 'string' }, { 'confluent:tags': ['PII'] }),
+    allowed: map(secret, { additionalProperties: { 'confluent:tags': ['PUBLIC'] } }),
+    plain: map({ type: 'string' }),
+  };
+  const schema = { type: 'object', properties };
+  const files = { 'maps.json': schema, 'root.json': map(secret) };
+  const { json, seal } = workplace({ clearTags: ['PUBLIC'] }, files);
+  const report = await json('check maps.json root.json');
+  expect(report).toMatchObject({ code: 0, errors: [] });
+  expect(brief(report.warnings)).toEqual(['OPEN_MAP open', 'OPEN_MAP ofObjects', 'OPEN_MAP']);
+
+  const writer = await seal();
+  await writer.registerSchema('maps-value', { type: 'JSON', schema: JSON.stringify(schema) });
+  const write = async (name) => String(await writer.serialize('maps', { [name]: { '1e-7': 'my secret' } }));
+  expect(await write('open')).toContain('my secret');
+  expect(await write('tagged')).not.toContain('my secret');
+  await expect(write('closed')).rejects.toMatchObject({ code: 'VALUE_INVALID' });
+});
+
 test('fails on the schemas that a write refuses, with its words, and on no others', async () => {
   const cases = {
     fine: [record('R', field('a', 'int', 'PII'), field('b', 'string', 'PUBLIC')), { a: 1, b: 'x' }],

@@ -77,6 +77,24 @@ function javaWarnings(checked: Checked): Finding[] {
   );
 }
 
+/** Whether `other` is, or lies within, an entry of the same map as `entry`. */
+function isInSameMap(entry: ExplainedField, other: ExplainedField): boolean {
+  const toMap = entry.edges.slice(0, -1);
+  return other.edges[toMap.length]?.via === 'entries' && toMap.every((edge, i) => edge === other.edges[i]);
+}
+
+/** JSON Schema allows members that match none of a map's `patternProperties`, and the patterns' tags miss those. */
+function openMapWarnings(checked: Checked): Finding[] {
+  const { fields } = checked.write;
+  const message =
+    'A member whose name matches none of patternProperties has no tag. Forbid those with "additionalProperties": false, or tag the map itself.';
+  return fields
+    .filter(({ node, edges }) => node.kind === 'any' && edges.at(-1)?.via === 'entries')
+    .filter((field) => labelOf(field) === 'clear' && field.tags.length === 0)
+    .filter((field) => fields.some((other) => other.action === 'protect' && isInSameMap(field, other)))
+    .map((field) => at(checked, field, 'OPEN_MAP', message));
+}
+
 export function warningsOf(checked: Checked): Finding[] {
   const guesses = checked.write.fields.filter(hasOwnRow).flatMap((field) => {
     if (labelOf(field) === 'clear' && field.tags.length === 0 && looksPersonal(field)) {
@@ -90,7 +108,7 @@ export function warningsOf(checked: Checked): Finding[] {
       'It is deterministic and has few possible values, so counting ciphertexts can reveal them. Use a random rule.';
     return at(checked, field, 'FEW_VALUES', message);
   });
-  const warnings = [...guesses, ...javaWarnings(checked)];
+  const warnings = [...guesses, ...openMapWarnings(checked), ...javaWarnings(checked)];
   if (checked.write.fields.length < MOST_FIELDS) return warnings;
   const message = `Only the first ${MOST_FIELDS} paths are listed and warned of.`;
   return [...warnings, { code: 'LIMIT_EXCEEDED', source: checked.source, message }];
