@@ -11,7 +11,8 @@ function isTagged({ keywords }: Subschema): boolean {
 
 /** Why no value can ever meet this child. */
 function whyIdle({ keyword, role }: Child, parent: Subschema): string | undefined {
-  if (role === 'name') return 'the names of members are never encrypted; put the tag on the whole object';
+  if (role === 'name')
+    return 'the names of members are never encrypted; make them values, as in an array of { key, value }';
   if (role === 'not') return 'a tag under "not" selects nothing; put it on the property';
   if (role === 'stored') {
     return roleOf(keyword) === 'stored'

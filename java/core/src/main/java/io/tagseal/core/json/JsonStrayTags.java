@@ -56,7 +56,7 @@ final class JsonStrayTags {
     String keyword = "\"" + child.keyword() + "\"";
     return switch (child.role()) {
       case HERE -> null;
-      case NAME -> "the names of members are never encrypted; put the tag on the whole object";
+      case NAME -> "the names of members are never encrypted; make them values, as in an array of { key, value }";
       case NOT, STORED -> child.role() == Keywords.roleOf(child.keyword())
           ? "a tag under " + keyword + " selects nothing; put it on the property"
           : keyword + " has no effect here, in the draft that the schema names, so a tag under it selects nothing";
